@@ -1,0 +1,1 @@
+"""Converter models, and analysis of their output."""

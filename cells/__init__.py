@@ -1,0 +1,1 @@
+"""The cell library: one module per cell, with its circuit, benches and spec."""

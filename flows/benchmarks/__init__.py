@@ -1,0 +1,1 @@
+"""Sections of `skyloom bench`: each module has a `measure` function."""

@@ -1,0 +1,1 @@
+"""Device generators, placer, router, DRC, LVS, extraction and shuttle frames."""

@@ -1,0 +1,1 @@
+"""Facts of SKY130. No process number stands anywhere else."""

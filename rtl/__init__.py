@@ -1,0 +1,1 @@
+"""Verilog of the converters' digital parts."""

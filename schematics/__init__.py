@@ -1,0 +1,1 @@
+"""The circuit description, with its readers and writers."""

@@ -1,0 +1,1 @@
+"""ngspice through PySpice: benches, workers, waveforms and limits."""

@@ -1,0 +1,1 @@
+"""Skyloom: from one description of an analog cell to a SKY130 shuttle submission."""
