@@ -114,6 +114,9 @@ CUTS = (
     Cut("via4", "met4", "met5"),
 )
 
+#: The top plate of the MIM capacitor that lies on a metal.
+MIM_PLATES = {"met3": "capm", "met4": "cap2m"}
+
 #: Fill colours for pictures, in painting order.
 COLOURS: dict[str, str] = {
     "dnwell": "#c8ffc8",

@@ -179,6 +179,7 @@ SEPARATION: dict[tuple[str, str], int] = {
     ("gate", "tap"): 300,
     ("npc", "gate"): 90,
     ("diff_licon", "gate"): 55,
+    ("standard_cell_licon", "gate"): 50,
     ("diff_licon", "npc"): 90,
     ("poly_licon", "diff"): 190,
     ("poly_licon", "tap"): 190,
@@ -215,9 +216,8 @@ RESISTOR_SLOT = (190, 2000)
 RESISTOR_SLOT_SPACE = 510
 RESISTOR_HEAD = 2160
 
-#: What the standard cells may do under their marker.
+#: The least channel width under the standard cells' marker.
 STANDARD_CELL_CHANNEL_WIDTH = 360
-STANDARD_CELL_LICON_TO_GATE = 50
 
 #: Antenna limits by layer: (ratio without a diode, ratio added once there is one, and per µm² of it).
 #: Wires count their sidewall area, cuts their top area, each over the gate area that they reach.

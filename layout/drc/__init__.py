@@ -1,0 +1,1 @@
+"""Design rule checks: in process, the shuttle's deck, and Magic."""

@@ -1,0 +1,1 @@
+"""Layout versus schematic: devices and nets from geometry, and their comparison."""

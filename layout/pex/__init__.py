@@ -1,0 +1,1 @@
+"""Parasitic extraction: capacitance and resistance of the wiring."""
