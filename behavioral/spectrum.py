@@ -14,7 +14,7 @@ from skyloom.behavioral.sine_fit import SineFit, fit_sine
 HIGHEST_HARMONIC = 9
 FEWEST_BINS = 16  # in the band
 FEWEST_CYCLES = 3
-LOBE = 2  # bins on each side of a tone under the Hann window
+HANN_BINS = 1.5  # the window's noise bandwidth
 TONE_OVER_FLOOR = 60.0  # a bin of noise tops its neighbours' median by this much less than once in 1e9
 HARMONIC_OVER_FLOOR = 10.0
 
@@ -65,6 +65,14 @@ def power_spectrum(samples: Floats, window: Floats | None = None) -> Floats:
     return np.asarray(power, dtype=np.float64)
 
 
+def smoothed(frequencies: Floats, power: Floats, per_decade: int = 12) -> tuple[Floats, Floats]:
+    """Frequency and mean power of groups of bins, evenly spaced on a log axis and at least four wide."""
+    points = int(per_decade * np.log10(len(power)))
+    starts = np.unique(np.geomspace(1, len(power) / 4, points).astype(int))[:-1] * 4 - 2
+    widths = np.diff(starts, append=len(power))
+    return np.add.reduceat(frequencies, starts) / widths, np.add.reduceat(power, starts) / widths
+
+
 def band_power(samples: Floats, fs: float, band: float, low: float = 0.0) -> float:
     """Mean square between `low` and `band`, without the offset, under the Hann window."""
     window = hann(len(samples))
@@ -83,14 +91,17 @@ def analyze(
     cycles = _find_tone(samples, window, bins) if tone is None else tone * count / fs
     orders = _orders_in_band(cycles, count, bins)
     fit = fit_sine(samples, window, cycles, [1, *orders], refine=tone is None)
-    signal = abs(fit.tones[1]) ** 2 / 2
-    if signal == 0:
-        raise InputError("the record has no tone")
     rest = samples - fit.wave([1])
     tapered = power_spectrum(rest, window)
     # A window only adds scatter, unless there is enough outside the band to leak into it.
     flat = tapered.mean() < 2 * tapered[bins].mean()
     taper = np.ones(count) if flat else window
+    if flat:
+        fit = fit_sine(samples, taper, fit.cycles, [1, *orders], refine=tone is None)
+        rest = samples - fit.wave([1])
+    signal = abs(fit.tones[1]) ** 2 / 2
+    if signal == 0:
+        raise InputError("the record has no tone")
     unwanted = float((power_spectrum(rest, taper) if flat else tapered)[bins].sum())
     levels = {k: abs(fit.tones[k]) ** 2 / 2 for k in orders}
     noise, spur = _noise_and_spur(samples, fit, tapered, taper, bins)
@@ -180,7 +191,10 @@ def _orders_in_band(cycles: float, count: int, bins: slice) -> list[int]:
 def _noise_and_spur(
     samples: Floats, fit: SineFit, tapered: Floats, taper: Floats, bins: slice
 ) -> tuple[float, float]:
-    """Band power without the harmonics that rise above the noise, and the largest line in what is left."""
+    """Band power without the harmonics that rise above the noise, and the largest spur in what is left.
+
+    The spur's top bin is held against the tone's top bin, as one reads them off a Hann spectrum.
+    """
     count = len(samples)
     clear = [
         k
@@ -190,6 +204,7 @@ def _noise_and_spur(
     ]
     rest = samples - fit.wave(clear)
     lines = power_spectrum(rest)
-    peak = bins.start + int(np.argmax(lines[bins]))
-    spur = lines[max(peak - LOBE + 1, 1) : peak + LOBE].sum()
+    off_bin = fit.cycles - round(fit.cycles)
+    tone_in_top_bin = (np.sinc(off_bin) / (1 - off_bin**2)) ** 2 / HANN_BINS
+    spur = lines[bins].max() / tone_in_top_bin
     return float(power_spectrum(rest, taper)[bins].sum()), float(spur)

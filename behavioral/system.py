@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Generic, Literal, Protocol, TypeVar, cast
 
-from skyloom.base.errors import InputError
+from skyloom.base.errors import InputError, nearest
 from skyloom.behavioral.numerics import Floats, Ints
 
 P = TypeVar("P")
@@ -16,17 +16,21 @@ Setting = float | int | bool | str | tuple[float, ...]
 PARAMETER_SETS = ("ideal", "paper", "sky130")
 
 
-def design(default: T, unit: str, doc: str) -> T:
+def design(default: T, unit: str, doc: str, *, min: float | None = None, max: float | None = None) -> T:
     """A parameter that is a choice of architecture. Its default is the `ideal` set's value."""
-    return field(default=default, metadata={"unit": unit, "doc": doc})
+    about = {"unit": unit, "doc": doc}
+    return field(default=default, metadata={**about, "param": {**about, "min": min, "max": max}})
 
 
-def error(off: T, unit: str, doc: str, *, source: str, cell: str = "") -> T:
+def error(off: T, unit: str, doc: str, *, source: str, cell: str = "", min: float | None = None) -> T:
     """A parameter of a circuit error, which its default turns off.
 
     Parameters of one `source` are turned off together. The budget charges the source to `cell`.
     """
-    return field(default=off, metadata={"unit": unit, "doc": doc, "source": source, "cell": cell})
+    about = {"unit": unit, "doc": doc}
+    return field(
+        default=off, metadata={**about, "source": source, "cell": cell, "param": {**about, "min": min}}
+    )
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,7 @@ class System(ABC, Generic[P]):
     published: Mapping[str, float]  # the paper's measurements, by metric: sndr, snr, sfdr, dr, noise, power
     difference: str  # why the `paper` model and those measurements differ
     limits: Mapping[str, tuple[float | None, float | None]] = {}  # (min, max) by metric, for `sky130`
+    trimmed: Sequence[str] = ()  # parameters that keep their typical value at every corner
 
     @abstractmethod
     def plan(self, params: P) -> Plan:
@@ -149,7 +154,7 @@ class System(ABC, Generic[P]):
         off = set(sources)
         for unknown in sorted(off - self.sources().keys()):
             raise InputError(
-                f"{self.name} has no error source {unknown!r}; it has {', '.join(self.sources())}"
+                f"{self.name} has no error source '{unknown}'; {nearest(unknown, self.sources())}"
             )
         names = [name for name, m in self.described().items() if m.get("source") in off]
         return cast(P, replace(cast(Any, params), **{name: getattr(self.ideal, name) for name in names}))
@@ -169,5 +174,5 @@ def system_names() -> list[str]:
 def find_system(name: str) -> System[Any]:
     """The system of that name."""
     if name not in system_names():
-        raise InputError(f"no system is named {name!r}; there are {', '.join(system_names())}")
+        raise InputError(f"no system is named '{name}'; {nearest(name, system_names())}")
     return cast(System[Any], importlib.import_module(f"skyloom.behavioral.systems.{name}").SYSTEM)
