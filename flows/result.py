@@ -35,12 +35,17 @@ class Metric:
     details: Mapping[str, Any] = field(default_factory=dict)
 
     @property
+    def measured(self) -> bool:
+        """Whether it has a value; in a sweep, from every run."""
+        return self.value is not None and not math.isnan(self.value) and not self.details.get("unmeasured")
+
+    @property
     def passed(self) -> bool:
         """Whether it was measured and holds its limits."""
         lowest, highest = self.details.get("lowest", self.value), self.details.get("highest", self.value)
-        if lowest is None or highest is None or math.isnan(lowest):
-            return False
-        return bool((self.min is None or lowest >= self.min) and (self.max is None or highest <= self.max))
+        return self.measured and bool(
+            (self.min is None or lowest >= self.min) and (self.max is None or highest <= self.max)
+        )
 
     @property
     def aim_met(self) -> bool | None:
@@ -140,7 +145,7 @@ class Result:
 
 def verdict(metrics: Mapping[str, Metric]) -> str:
     """The status that these metrics earn."""
-    if any(metric.value is None for metric in metrics.values()):
+    if not all(metric.measured for metric in metrics.values()):
         return "error"
     return "pass" if all(metric.passed for metric in metrics.values()) else "fail"
 

@@ -129,7 +129,7 @@ class Circuit:
         self.intent.currents |= amperes
 
     def flat(self) -> "Circuit":
-        """The same circuit with devices only. Inner names are dotted paths, such as `ring_p.stage3.down_a`."""
+        """The same circuit with devices only. Inner names are dotted paths, such as `ring_p.stage3.up`."""
         flat = Circuit(self.name, self.ports)
         self._flatten_into(flat, "", {port: port for port in self.ports})
         return flat
