@@ -1,0 +1,1 @@
+"""Benches that cells of a kind share."""

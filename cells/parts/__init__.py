@@ -1,0 +1,1 @@
+"""Subcircuits that several cells use."""
