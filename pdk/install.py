@@ -3,12 +3,17 @@
 import functools
 import importlib.util
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from skyloom.base.errors import ToolError
 
 HD_PREFIX = "sky130_fd_sc_hd__"
+_PDK_FILE = re.compile(
+    r"(^|/)(sky130\.lib\.spice[^/]*|sky130_fd_(sc_[a-z]+(__\w+)?|pr__[\w.]+)\.(spice|cdl))$"
+    r"|/libs\.tech/(ngspice|combined)/|/sky130_fd_pr/.*models/"
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,12 @@ class Install:
         else:
             path = self.root / "libs.ref" / library / view / f"{library}.{view}"
         return path if path.is_file() else None
+
+
+def is_pdk_file(name: str) -> bool:
+    """Whether a path, from any machine, names a file of SKY130's models or cell libraries."""
+    path = name.replace("\\", "/").lower()
+    return bool(_PDK_FILE.search(path))
 
 
 def package_root() -> Path:

@@ -58,6 +58,8 @@ def place(
     devices, parasitics, ratings = [], [], []
     nets: dict[str, None] = {}
     for instance in circuit.instances.values():
+        if instance.dummy and len(set(instance.nets.values())) == 1:
+            continue  # With every pin on one net, it carries no current and no charge.
         wired = {
             pin: node(moved.get(f"{instance.name}.{pin}") or outer.get(net, prefix + net))
             for pin, net in instance.nets.items()
