@@ -143,20 +143,19 @@ def test_continuous_coefficients_match_the_toolbox(reference):
 def test_simulated_snrs_match_the_toolbox(reference):
     for case in reference["snr"]:
         ntf = design_ntf(case["order"], case["osr"], ZEROS[case["opt"]], case["Hinf"])
-        loop, levels, osr = exact_loop(ntf), case["levels"], case["osr"]
+        loop, size = exact_loop(ntf), (case["levels"], case["osr"])
+        assert peak_snr(loop, *size) == pytest.approx(case["peak_snr_db"], abs=2)
         if tone := case.get("tone"):
-            near = [
-                snr(loop, levels, osr, tone["amp_fs"] * k, tone["bin"]) for k in np.linspace(0.99, 1.01, 5)
-            ]
+            near = [snr(loop, *size, tone["amp_fs"] * k, tone["bin"]) for k in np.linspace(0.99, 1.01, 9)]
             assert np.mean(near) == pytest.approx(tone["snr_db"], abs=2)
-        amplitudes, cycles = 10 ** (np.arange(-10, 0.1, 0.5) / 20), 2**15 // (4 * osr)
-        assert max(snr(loop, levels, osr, a, cycles, 2**15) for a in amplitudes) == pytest.approx(
-            case["peak_snr_db"], abs=2
-        )
         if "ct_peak_snr_db" in case:
-            loop = realize_continuous(ntf, "cifb").sampled()
-            peak = max(snr(loop, levels, osr, a, cycles, 2**15) for a in amplitudes)
-            assert peak == pytest.approx(case["ct_peak_snr_db"], abs=2)
+            continuous = realize_continuous(ntf, "cifb").sampled()
+            assert peak_snr(continuous, *size) == pytest.approx(case["ct_peak_snr_db"], abs=2)
+
+
+def peak_snr(loop, levels, osr):
+    """In steps of 1 dB with a tone in the middle of the band. The loops are chaotic, so the steps matter."""
+    return max(snr(loop, levels, osr, 10 ** (level / 20), 8192 // (4 * osr)) for level in range(-10, 1))
 
 
 def exact_loop(ntf):
