@@ -108,6 +108,16 @@ class Scope:
         except RecursionError:
             raise ExpressionError(f"{text} never ends: a function calls itself") from None
 
+    def arguments(self, texts: Mapping[str, str]) -> dict[str, Expression]:
+        """The values on an instance's line. One may use those beside it, as xschem's `ad` uses `W` and `nf`."""
+        own = {key: self.value(text) for key, text in texts.items()}
+        beside = Scope(
+            Block(), self, {key: value for key, value in own.items() if not isinstance(value, Node)}
+        )
+        return {
+            key: beside.value(texts[key]) if isinstance(value, Node) else value for key, value in own.items()
+        }
+
     def _fold(self, text: str, pending: tuple[str, ...]) -> Expression:
         return fold(parse(text), lambda node: self._resolve(node, pending))
 

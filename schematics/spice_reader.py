@@ -107,7 +107,7 @@ class _Reader:
             return []
         bare = letter == "x" and label[1:2].isalpha() and label[1:].lower() not in nets.labels
         name = _legal(label[1:] if bare else label)
-        values = {key: scope.value(text) for key, text in texts.items()}
+        values = scope.arguments(texts)
         child = scope.block.subcircuit(model) if letter == "x" and model != MOM else None
         extracted: dict[str, float] = {}
         part: Device | Circuit
