@@ -84,7 +84,7 @@ class _Reader:
         ports += [net for net in used if net.lower() in self._globals and net not in ports]
         card = block.header
         try:
-            circuit = self._made[key] = Circuit(_legal(block.name), ports)
+            circuit = self._made[key] = Circuit(legal_name(block.name), ports)
             for card, instance in placed:  # noqa: B007 (the handler names the card)
                 circuit.put(instance)
         except InputError as error:
@@ -106,7 +106,7 @@ class _Reader:
         if _is_short(card):
             return []
         bare = letter == "x" and label[1:2].isalpha() and label[1:].lower() not in nets.labels
-        name = _legal(label[1:] if bare else label)
+        name = legal_name(label[1:] if bare else label)
         values = scope.arguments(texts)
         child = scope.block.subcircuit(model) if letter == "x" and model != MOM else None
         extracted: dict[str, float] = {}
@@ -138,7 +138,7 @@ class _Nets:
     """One spelling for each net, since SPICE ignores letter case. A 0 V source makes two nets one."""
 
     def __init__(self, block: Block) -> None:
-        self._names = {port.lower(): _legal(port) for port in block.ports}
+        self._names = {port.lower(): legal_name(port) for port in block.ports}
         self._joined: dict[str, str] = {}
         self.labels = {card.keyword for card in block.elements}
         for card in filter(_is_short, block.elements):
@@ -155,7 +155,7 @@ class _Nets:
 
     def name(self, net: str) -> str:
         root = self._root(net)
-        return self._names.setdefault(root, _legal(net if root == net.lower() else root))
+        return self._names.setdefault(root, legal_name(net if root == net.lower() else root))
 
 
 def _is_short(card: Card) -> bool:
@@ -200,7 +200,7 @@ def _count(value: Expression, what: str) -> int:
     return int(number)
 
 
-def _legal(name: str) -> str:
+def legal_name(name: str) -> str:
     """A name in the letters that a Circuit takes."""
     spelled = name.replace("<", "[").replace(">", "]").replace("/", ".")
     spelled = re.sub(r"[^A-Za-z0-9_.\[\]]", lambda match: f"_{ord(match[0]):x}_", spelled)
