@@ -154,8 +154,8 @@ def test_simulated_snrs_match_the_toolbox(reference):
 
 
 def peak_snr(loop, levels, osr):
-    """In steps of 1 dB with a tone in the middle of the band. The loops are chaotic, so the steps matter."""
-    return max(snr(loop, levels, osr, 10 ** (level / 20), 8192 // (4 * osr)) for level in range(-10, 1))
+    """In steps of 1 dB with a tone in the middle of the band, on an odd bin so that it never repeats."""
+    return max(snr(loop, levels, osr, 10 ** (level / 20), 8192 // (4 * osr) - 1) for level in range(-10, 1))
 
 
 def exact_loop(ntf):

@@ -65,8 +65,8 @@ def _run(
             step -= unsettled(transfers[k, 1] * step, transfers[k, 2], transfers[k, 3])
             output = (output - offset) * kept + offset + step + transfers[k, 4] * noise[n, k]
             residues[n, k] = output
-            code = 2 * code + (output >= 0)
-            drive = -held if output >= 0 else held
+            bit = int(output >= 0) if codes[n] < 0 else codes[n] >> (BITS - 1 - k) & 1
+            code, drive = 2 * code + bit, -held if bit else held
             held *= division
         codes[n] = code
 
@@ -94,9 +94,12 @@ class Adc:
         self._chip = (params.reference, reference_noise, c1 / (c1 + c2), kept, offset)
         self._noise, self._range = stream(seed, "noise"), params.reference / params.gain
 
-    def residues(self, volts: Floats) -> tuple[Ints, Floats]:
-        """The codes, and what the comparator saw at each of its eight decisions."""
-        codes, residues = np.empty(len(volts), np.int64), np.empty((len(volts), BITS))
+    def residues(self, volts: Floats, forced: Ints | None = None) -> tuple[Ints, Floats]:
+        """The codes, and what the comparator saw at each decision. `forced` codes overrule it."""
+        codes, residues = (
+            np.full(len(volts), -1) if forced is None else forced.copy(),
+            np.empty((len(volts), BITS)),
+        )
         _run(
             volts,
             self._noise.standard_normal((len(volts), BITS + 1)),

@@ -1,0 +1,103 @@
+"""What a system's co-simulation works with: its model, its cells, and files that grow as it runs."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, TextIO
+
+import numpy as np
+
+from skyloom.base.files import write_text
+from skyloom.base.progress import Progress
+from skyloom.cells.base import Cell
+from skyloom.flows.calibration.benches import lab_for
+from skyloom.flows.calibration.choice import Choice
+from skyloom.flows.calibration.lab import Lab
+from skyloom.flows.cosim.bridge import Bridge, Wiring
+from skyloom.rtl.design import Design
+from skyloom.sim import lab as cell_lab
+from skyloom.sim.analyses import Tran
+from skyloom.sim.testbench import Testbench
+from skyloom.sim.waves import Waves
+
+MOST_WAVE_ROWS = 200_000
+
+
+class Session:
+    """`samples` is the length that the user asked for, or the system's own `SAMPLES`."""
+
+    def __init__(self, choice: Choice, lab: Lab, samples: int, stack: ExitStack) -> None:
+        self.system, self.seed, self.samples, self.out = choice.system, choice.seed, samples, choice.out
+        self.params: Any = choice.params
+        self.files: dict[str, str] = {}
+        self.recorded = 0
+        self.seconds = 0.0  # of CPU time in the loops, in all three processes
+        self._lab, self._stack = lab, stack
+        self._progress = stack.enter_context(Progress(f"{self.system.name} cosim", unit="samples"))
+        self._codes: TextIO | None = None
+
+    def cell(self, name: str, **settings: object) -> Cell:
+        """A cell, with the user's settings over these."""
+        return self._lab.cell(name, **settings)
+
+    def lab(self, cell: Cell) -> cell_lab.Lab:
+        """The cell at the user's corner, before or after layout. Its `testbench()` is an empty bench."""
+        return lab_for(self._lab, cell)
+
+    def expect(self, samples: int) -> None:
+        """Say how many calls of `record` there will be, for the time left."""
+        self._progress.total = samples
+
+    def record(self, **columns: float | int | str) -> None:
+        """Add a sample to codes.csv, at once."""
+        if self._codes is None:
+            self._codes = self._open("codes", "codes.csv")
+            print(*columns, sep=",", file=self._codes)
+        print(
+            *(f"{v:.9g}" if isinstance(v, float) else v for v in columns.values()),
+            sep=",",
+            file=self._codes,
+            flush=True,
+        )
+        self.recorded += 1
+        self._progress.advance()
+
+    @contextmanager
+    def bridge(
+        self, bench: Testbench, tran: Tran, design: Design, wiring: Wiring, name: str = ""
+    ) -> Iterator[Bridge]:
+        """A closed loop that writes its probes and its Verilog's signals. `name` tells several runs apart."""
+        tail = f"_{name}" if name else ""
+        log = _WaveLog(self._open(f"waves{tail}", f"waves{tail}.csv"), wiring, tran.stop / MOST_WAVE_ROWS)
+        vcd, started = self.out / f"verilog{tail}.vcd", _cpu_seconds()
+        self.files[f"verilog{tail}"] = vcd.name
+        with Bridge(bench, tran, design, wiring, vcd, log.add) as bridge:
+            self.files[f"deck{tail}"] = write_text(
+                self.out / f"deck{tail}.spice", bridge.analog.deck + "\n"
+            ).name
+            yield bridge
+        self.seconds += _cpu_seconds() - started
+
+    def _open(self, role: str, name: str) -> TextIO:
+        self.files[role] = name
+        return self._stack.enter_context((self.out / name).open("w", encoding="utf-8"))
+
+
+class _WaveLog:
+    """Appends the probes to a CSV file: the last point of every exchange, and at most one in each `step`."""
+
+    def __init__(self, file: TextIO, wiring: Wiring, step: float) -> None:
+        self._file, self._probes, self._step = file, wiring.probes, step
+        print("time", *wiring.probes, sep=",", file=file)
+
+    def add(self, waves: Waves) -> None:
+        kept = np.append(np.diff(np.floor(waves.x / self._step)) > 0, True)
+        kept[0] = waves.x[0] == 0
+        rows = np.column_stack([waves.x, *(waves[net] for net in self._probes)])[kept]
+        np.savetxt(self._file, rows, fmt=["%.10g", *["%.7g"] * len(self._probes)], delimiter=",")
+        self._file.flush()
+
+
+def _cpu_seconds() -> float:
+    """Of this process, and of its children that have ended."""
+    return sum(os.times()[:4])
