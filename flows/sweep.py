@@ -68,6 +68,9 @@ class Sweep:
             title, self.out, status, metrics, files, self.provenance | provenance, self._messages(metrics)
         )
 
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for run in self.runs for note in run.record.notes))[:12]
+
     def failures(self) -> list[Run]:
         """The runs that did not pass, errors first."""
         return sorted(
@@ -77,7 +80,9 @@ class Sweep:
     def report(self, result: Result) -> Report:
         """The top of the report: metrics, notes and failing runs."""
         report = Report(result, f"{self.subject.about} All figures are simulated.")
-        for note in list(dict.fromkeys(note for run in self.runs for note in run.record.notes))[:12]:
+        for note in self.notes():
+            if note in result.messages:
+                continue
             report.text(note)
         if len(self.runs) > 1 and (failed := self.failures()):
             rows = [(r.condition, r.status(self.spec), r.reason(self.spec)) for r in failed[:SHOWN_FAILURES]]
@@ -87,7 +92,7 @@ class Sweep:
         return report
 
     def _messages(self, metrics: Mapping[str, Metric]) -> list[str]:
-        messages = []
+        messages = self.notes() if not isinstance(self.subject, CellSubject) else []
         if failed := self.failures():
             count = f"{len(failed)} of {len(self.runs)} runs did not pass; " if len(self.runs) > 1 else ""
             messages.append(

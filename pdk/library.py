@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,10 +17,11 @@ from skyloom.pdk.install import install
 Draw = Callable[[str], float]
 """Gives the standard normal number that belongs to a name."""
 
+SWITCHES = ("mc_mm_switch", "mc_pr_switch")
 MOM = "skyloom_cap_mom"
 MOM_SUBCIRCUIT = f"""\
 .subckt {MOM} c0 c1 w=1 l=1 c=1f mult=1
-c1 c0 c1 c={{c*(1+sw_mm_cvpp*mismatch_factor*MC_MM_SWITCH*AGAUSS(0,1.0,1)/sqrt(w*l*mult))}}
+c1 c0 c1 c={{c*cvpp_cor*(1+sw_mm_cvpp*mismatch_factor*MC_MM_SWITCH*AGAUSS(0,1.0,1)/sqrt(w*l*mult))}}
 .ends {MOM}"""
 
 _read = functools.cache(file_cards)
@@ -34,14 +35,16 @@ class Library:
     top: Block
     files: tuple[Path, ...]
 
-    def scope(self, mismatch: bool = False, process: Draw | None = None) -> Scope:
+    def scope(
+        self, mismatch: bool = False, process: Draw | None = None, own: Mapping[str, Expression] | None = None
+    ) -> Scope:
         """The global parameters. Process draws are made here, so that all devices of a sample share them."""
 
         def random(call: Node, parameter: str) -> Expression:
             return gaussian(call, process(parameter) if process else 0.0)
 
-        switches = {"mc_mm_switch": float(mismatch), "mc_pr_switch": float(process is not None)}
-        return Scope(self.top, None, switches, random)
+        switches = dict(zip(SWITCHES, (float(mismatch), float(process is not None)), strict=True))
+        return Scope(self.top, None, {**(own or {}), **switches}, random)
 
     @functools.cached_property
     def identity(self) -> str:

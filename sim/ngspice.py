@@ -22,6 +22,15 @@ _FATAL = re.compile(
     r"|simulation interrupted|circuit not parsed|no such (device|parameter|command)|^doanalyses",
     re.IGNORECASE,
 )
+_MEASUREMENT = re.compile(
+    r"^\s*error: measure|\bfailed!?\s*$|no such vector|is not available or has zero length|^\s*error: rhs .* invalid",
+    re.IGNORECASE,
+)
+
+
+def is_measurement_failure(line: str) -> bool:
+    """Whether a line tells of one `meas`, `let` or `print` that failed, where the analysis itself did not."""
+    return bool(_MEASUREMENT.search(line)) and not re.search("stepping|transient op", line, re.IGNORECASE)
 
 
 def first_failure(lines: Iterable[str]) -> str | None:

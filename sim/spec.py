@@ -58,6 +58,10 @@ class SpecFile:
             raise InputError(f"{path}: it holds no limits; write a table such as [limits.gain]")
         self._entries = {name.lower(): entry for name, entry in limits.items()}
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._entries)
+
     def over(self, spec: Mapping[str, Limit]) -> Spec:
         """The given spec, with this file's keys in place of its own."""
         merged, spelling = dict(spec), {name.lower(): name for name in spec}
