@@ -71,11 +71,11 @@ def frequency_sweep(system: System[P], params: P, seed: int) -> Study:
     )
 
 
-def input_noise(system: System[P], params: P, seed: int, tone: Analysis) -> Study:
+def input_noise(system: System[P], params: P, seed: int, tone: Analysis, amplitude: float) -> Study:
     """Noise referred to the input: with it shorted, and beside the test tone."""
     plan, converter = system.plan(params), system.start(params, seed)
     idle = converter.convert(np.zeros((plan.settle + plan.samples) * plan.substeps)).volts[plan.settle :]
-    gain = tone.amplitude / plan.amplitude
+    gain = tone.amplitude / amplitude
     shorted = float(np.sqrt(band_power(idle, plan.fs, plan.band, plan.band_low))) / gain
     curves = {}
     for name, power in (("with the tone", tone.power), ("input shorted", power_spectrum(idle - idle.mean()))):

@@ -85,12 +85,13 @@ class Interpolator:
 class Player(Generic[P]):
     """One chip set up for a recording. A test tone gives its gain and delay first, as on a test bench."""
 
-    def __init__(self, system: System[P], params: P, seed: int, fs: float) -> None:
+    def __init__(self, system: System[P], params: P, seed: int, fs: float, keep: float = 0.0) -> None:
+        """`fs` is the recording's rate. The decimator passes its band, and up to `keep` Hz."""
         self.plan = plan = system.plan(params)
         if fs > plan.fs * plan.substeps:
             raise InputError(f"the recording's {fs:g} Hz is faster than {system.name} samples its input")
         self._fs, self._converter = fs, system.start(params, seed)
-        self.ratio = max(int(plan.fs / (OUTPUT_RATE_OVER_BAND * min(plan.band, fs / 2))), 1)
+        self.ratio = max(int(plan.fs / (OUTPUT_RATE_OVER_BAND * min(plan.band, max(fs / 2, keep)))), 1)
         tone = run_tone(system, params, seed, frequency=min(plan.frequency, fs / 8)).analysis
         self.gain = tone.amplitude / plan.amplitude
         turn = 2 * np.pi * tone.frequency

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from skyloom.base.errors import RunError
 from skyloom.behavioral.numerics import Floats
 from skyloom.behavioral.spectrum import Analysis, analyze
 from skyloom.behavioral.system import Conversion, Plan, System
@@ -52,4 +53,9 @@ def run_tone(
     if split:
         converter.convert(wave[:split])
     output = converter.convert(wave[split:])
+    if not np.isfinite(output.volts).all():
+        raise RunError(f"{system.name} is unstable: its output ran away")
+    if np.ptp(output.volts) == 0:
+        cause = "it is overloaded or unstable" if output.overloads else "the tone is too weak to move it"
+        raise RunError(f"{system.name}'s output is stuck: {cause}")
     return ToneRun(output, analyze(output.volts, plan.fs, plan.band, low=plan.band_low, tone=frequency))

@@ -1,0 +1,1 @@
+"""Calibration: a recipe for each system turns simulations of its cells into model values."""
