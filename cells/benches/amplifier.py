@@ -95,7 +95,7 @@ class AmplifierBench:
 
     def noise(self, low: float, high: float) -> tuple[Vector, Vector]:
         """Frequencies and the input-referred density, for `measure.at_frequency` and `measure.band_rms`."""
-        waves = self.testbench().run(Noise("outp", "vsignal", low, high, 5, reference="outn"))
+        waves = self.testbench().save("onoise_total").run(Noise("outp", "vsignal", low, high, 5, reference="outn"))
         density = waves["inoise_spectrum"].real
         axis = ("Density", "V/√Hz")
         self.lab.plot("Input-referred noise", waves.x, {"noise": density}, FREQUENCY, axis, log="xy")
@@ -124,7 +124,8 @@ class AmplifierBench:
             if ratio[0] < gain:
                 raise RunError(f"the gain is below {gain:g} dB even for a small output")
             peaks.append(measure.first_crossing(out, ratio, gain, "the large-signal gain", rising=False))
-        self.lab.plot("Large-signal gain", out, {"gain": ratio}, OUTPUT, GAIN)
+        if self.variant is None:
+            self.lab.plot("Large-signal gain", out, {"gain": ratio}, OUTPUT, GAIN)
         return min(peaks)
 
     def step(self, volts: float, duration: float, tolerance: float = 1e-3) -> dict[str, float]:

@@ -38,7 +38,8 @@ def search(is_above: Callable[[float], bool], guess: float, resolution: float) -
 class ComparatorBench:
     """A comparator on the bench. `bias` adds its references and other clocks; `level` is the common mode.
 
-    Each input is driven through `source` ohms, and each output has `load` farads.
+    Each input is driven through `source` ohms, and each output has `load` farads. Inputs count from
+    `reference`, the ideal threshold.
     """
 
     lab: Lab
@@ -48,6 +49,7 @@ class ComparatorBench:
     edge: float = 1e-9
     source: float = 1e3
     load: float = 10e-15
+    reference: float = 0.0
 
     def run(self, inputs: Sequence[float]) -> Waves:
         """One cycle for each differential input."""
@@ -57,7 +59,7 @@ class ComparatorBench:
         for cycle in range(1, len(inputs)):
             points += [((cycle + 0.05) * period, inputs[cycle - 1]), ((cycle + 0.1) * period, inputs[cycle])]
         for side, share in (("p", 0.5), ("n", -0.5)):
-            tb.voltage(f"source{side}", wave=pwl((t, self.level + share * v) for t, v in points))
+            tb.voltage(f"source{side}", wave=pwl((t, self.level + share * (self.reference + v)) for t, v in points))
             tb.resistor(f"source{side}", f"in{side}", self.source)
             tb.capacitor(f"out{side}", "0", self.load)
         self.bias(tb)
