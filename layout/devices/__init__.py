@@ -1,0 +1,1 @@
+"""Device generators: each turns devices into a block with its guard ring and terminals."""

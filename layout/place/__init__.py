@@ -1,0 +1,1 @@
+"""The placer, and the fixed arrangements that it treats as one block."""

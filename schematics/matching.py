@@ -1,0 +1,151 @@
+"""A circuit's intent, resolved into the groups that layout draws as one and the nets that mirror."""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from skyloom.pdk.devices import DIFFUSION_LENGTH, Diode, Fet, Mim, Mom, Resistor, StandardCell
+from skyloom.schematics import patterns
+from skyloom.schematics.circuit import Circuit, Instance
+
+_GROUND_NAMES = ("vss", "vgnd", "gnd", "avss", "vssa", "agnd", "0")
+
+# What a row of fingers needs beyond them, in µm, and the shape that a group should have.
+_ROW_ENDS, _ROW_WIRING = 4.0, 2.5
+_ASPECT, _WIDEST = 2.0, 100.0
+
+
+@dataclass(frozen=True)
+class Group:
+    """Matched devices of one unit size, and their pattern. `twins` fill a mirror image of the group."""
+
+    members: tuple[Instance, ...]
+    pattern: patterns.Pattern
+    twins: tuple[Instance, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.members[0].name
+
+
+def units(instance: Instance) -> int:
+    """How many fingers, segments or unit capacitors a device has."""
+    part = instance.part
+    if isinstance(part, Fet):
+        return part.nf * part.m
+    if isinstance(part, Resistor):
+        return part.segments
+    return part.m if isinstance(part, Mim | Mom) else 1
+
+
+def twins(circuit: Circuit) -> dict[str, str]:
+    """Each mirrored instance's other half, both ways."""
+    found: dict[str, str] = {}
+    for one, other in circuit.intent.mirrored:
+        if one != other and one not in found and other not in found:
+            found |= {one: other, other: one}
+    return found
+
+
+def mirror_nets(circuit: Circuit) -> dict[str, str]:
+    """Each symmetric net's other half, both ways: those stated, and those that mirrored instances imply."""
+    pairs = list(circuit.intent.symmetric)
+    for one, other in circuit.intent.mirrored:
+        theirs = circuit.instances[other].nets
+        pairs += [(net, theirs[pin]) for pin, net in circuit.instances[one].nets.items() if pin in theirs]
+    found: dict[str, str] = {}
+    for one, other in pairs:
+        if one != other and one not in found and other not in found:
+            found |= {one: other, other: one}
+    return found
+
+
+def substrate_pins(circuit: Circuit) -> Iterator[tuple[str, str]]:
+    """The (device, net) of each pin of a flat circuit that is the substrate."""
+    for instance in circuit.instances.values():
+        part = instance.part
+        if isinstance(part, Resistor) or (isinstance(part, Fet) and part.kind.polarity == "n"):
+            yield instance.name, instance.nets["b"]
+        elif isinstance(part, Diode) and "pw2nd" in part.model:
+            yield instance.name, instance.nets["anode"]
+        elif isinstance(part, StandardCell) and "VNB" in instance.nets:
+            yield instance.name, instance.nets["VNB"]
+
+
+def ground(circuit: Circuit, group: Group) -> str:
+    """The net of a capacitor array's dummies: the substrate, a net named as ground, or a bottom plate."""
+    nets = circuit.nets
+    quiet = [net for _, net in substrate_pins(circuit.flat()) if net in nets]
+    quiet += [net for net in nets if net.lower() in _GROUND_NAMES]
+    return quiet[0] if quiet else min(group.members, key=units).nets["bottom"]
+
+
+def groups(circuit: Circuit) -> list[Group]:
+    """The matched devices that can share a pattern. Those of different unit sizes or wells cannot."""
+    halves, found = twins(circuit), []
+    taken: set[str] = set()
+    for names in circuit.intent.matched:
+        alike: dict[Hashable, list[Instance]] = {}
+        for instance in (circuit.instances[name] for name in names if name not in taken):
+            if (key := _unit(instance)) is not None:
+                alike.setdefault(key, []).append(instance)
+        for members in alike.values():
+            if len(members) > 1 and (group := _group(members, halves)):
+                found.append(group)
+                taken.update(member.name for member in members)
+    return found
+
+
+def _unit(instance: Instance) -> Hashable | None:
+    part = instance.part
+    if isinstance(part, Fet):
+        return part.model, part.l, round(part.finger_width, 3), instance.nets["b"]
+    if isinstance(part, Resistor):
+        return part.model, part.w, part.l, instance.nets["b"]
+    return (part.model, part.w, part.l) if isinstance(part, Mim | Mom) else None
+
+
+def _group(members: list[Instance], halves: dict[str, str]) -> Group | None:
+    part, paired = members[0].part, _in_pairs(members, halves)
+    members = paired or members
+    counts = [units(member) for member in members]
+    if isinstance(part, Fet):
+        return Group(tuple(members), _finger_pattern(part, counts, bool(paired)))
+    if isinstance(part, Resistor):
+        return Group(tuple(members), (tuple(patterns.palindrome(counts, chunk=1)),))
+    assert isinstance(part, Mim | Mom)
+    aspect = part.w / part.l
+    if counts == [1, 1] and members[0].name in halves:
+        return None
+    if paired and members[0].name in halves and (len(members) > 2 or counts[0] > 8):
+        return Group(tuple(members[::2]), patterns.dispersed(counts[::2], aspect), tuple(members[1::2]))
+    if paired and len(members) == 2 and counts[0] <= 8:
+        return Group(tuple(members), patterns.checkerboard(counts[0], aspect))
+    return Group(tuple(members), patterns.dispersed(counts, aspect))
+
+
+def _in_pairs(members: Sequence[Instance], halves: dict[str, str]) -> list[Instance]:
+    """The members with each followed by its equal twin, or nothing if some have none."""
+    if len(members) == 2:
+        return list(members) if units(members[0]) == units(members[1]) else []
+    left, ordered = {member.name: member for member in members}, []
+    while left:
+        one = left.pop(next(iter(left)))
+        other = left.pop(halves.get(one.name, ""), None)
+        if other is None or units(other) != units(one):
+            return []
+        ordered += [one, other]
+    return ordered
+
+
+def _finger_pattern(fet: Fet, counts: list[int], paired: bool) -> patterns.Pattern:
+    def cost(pattern: patterns.Pattern) -> float:
+        width = max(map(len, pattern)) * (fet.l + DIFFUSION_LENGTH) + _ROW_ENDS
+        height = len(pattern) * (fet.finger_width + _ROW_WIRING)
+        return width * height * (1 + 0.15 * math.log(width / height / _ASPECT) ** 2) * max(1, width / _WIDEST)
+
+    if paired:
+        common = math.gcd(*counts)
+        rows = [r for r in range(1, common + 1) if common % r == 0 and (r % 2 == 0 or common % 2)]
+        return min((patterns.cross_coupled(counts[::2], r) for r in rows), key=cost)
+    return min((patterns.folded(counts, r) for r in range(1, min(sum(counts), 64) + 1)), key=cost)
