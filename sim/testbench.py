@@ -16,6 +16,7 @@ from skyloom.sim.waves import Waves
 
 DEFAULT_OPTIONS = {"reltol": 1e-4, "gmin": 1e-15}
 """Tighter than ngspice's own: its gmin of 1e-12 S swamps a pseudo-resistor."""
+_NOISE_VECTORS = ("onoise_spectrum", "inoise_spectrum", "onoise_total", "inoise_total")
 
 
 def pulse(
@@ -144,7 +145,7 @@ class Testbench:
             if unknown := [net for net in volts if net not in nets and net not in self._saved]:
                 raise InputError(f"{self.circuit.name}: no net '{unknown[0]}'; {nearest(unknown[0], nets)}")
             lines += [f"{keyword} v({net})={value:.9g}" for net, value in volts.items()]
-        spectra = ("onoise_spectrum", "inoise_spectrum") if any(isinstance(s, Noise) for s in steps) else ()
+        spectra = _NOISE_VECTORS if any(isinstance(s, Noise) for s in steps) else ()
         options = " ".join(f"{key}={value}" for key, value in self._options.items())
         head = [
             f"* {self.circuit.name}",
