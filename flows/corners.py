@@ -6,14 +6,14 @@ from typing import Unpack
 from skyloom.flows.loading import Target
 from skyloom.flows.plots import corner_figure, plotted
 from skyloom.flows.result import Metric, Result
-from skyloom.flows.runs import to_metric
+from skyloom.flows.runs import Subject, to_metric
 from skyloom.flows.sweep import Options, Sweep, load_subject, run_sweep
 from skyloom.pdk.corners import FET_CORNERS, RC_CORNERS
 from skyloom.sim.conditions import Condition, corner_conditions
 
 
 def corners(
-    target: Target,
+    target: Target | Subject,
     *,
     corners: Sequence[str] | None = None,
     temps: Sequence[float] | None = None,

@@ -8,7 +8,7 @@ from skyloom.flows.loading import Target
 from skyloom.flows.plots import histogram_figure, plotted
 from skyloom.flows.report import Report
 from skyloom.flows.result import Metric, Result
-from skyloom.flows.runs import to_metric
+from skyloom.flows.runs import Subject, to_metric
 from skyloom.flows.simulate import single_run_result
 from skyloom.flows.statistics import clopper_pearson, contributions, spread
 from skyloom.flows.sweep import Options, Sweep, load_subject, run_sweep
@@ -23,7 +23,7 @@ _PROCESS_NOTE = (
 
 
 def monte_carlo(
-    target: Target,
+    target: Target | Subject,
     *,
     runs: int | None = None,
     seed: int = 1,

@@ -8,6 +8,7 @@ from typing import Any, TypedDict
 from skyloom import __version__
 from skyloom.base.errors import InputError
 from skyloom.base.progress import Progress
+from skyloom.cells.base import Cell
 from skyloom.flows.cell_subject import CellSubject
 from skyloom.flows.loading import Target, load_cell
 from skyloom.flows.report import Report
@@ -104,10 +105,12 @@ class Sweep:
         ]
 
 
-def load_subject(target: Target, flow: str, options: Options) -> Subject:
-    """A cell, or the SPICE bench at this path."""
+def load_subject(target: Target | Subject, flow: str, options: Options) -> Subject:
+    """A cell, or the SPICE bench at this path. A subject stays as it is."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
+    if not isinstance(target, str | Path | Cell):
+        return target
     settings, spec = options.get("settings"), options.get("spec")
     if isinstance(target, str | Path) and _is_bench(str(target)):
         from skyloom.flows.bench_subject import BenchSubject

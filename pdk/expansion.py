@@ -14,7 +14,7 @@ from skyloom.base.errors import InputError, ToolError, nearest
 from skyloom.base.expressions import Expression, ExpressionError, Node, fold, unparse
 from skyloom.base.spice_text import Card
 from skyloom.base.spice_tree import Block, Scope
-from skyloom.pdk.bins import bins_for, is_binned, size_range
+from skyloom.pdk.bins import bins_for, bounds, is_binned, size_range
 from skyloom.pdk.library import Draw, gaussian, library
 from skyloom.pdk.standard_cells import find_standard_cell
 
@@ -180,7 +180,8 @@ def _model(name: str, cards: Sequence[Card], scope: Scope, sizes: Mapping[str, E
 @functools.cache
 def _model_fields(card: Card) -> tuple[str, dict[str, str]]:
     words, texts = card.fields()
-    return words[2], texts
+    # The bin is already chosen. Given its bounds, ngspice would choose again, and may find none on an edge.
+    return words[2], {key: text for key, text in texts.items() if key not in bounds(card)}
 
 
 def _net(node: str, device: str, ports: Mapping[str, str]) -> str:
