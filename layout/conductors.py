@@ -1,5 +1,6 @@
 """What conducts in a layout: the polygons of each layer, and the contacts that join them."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -88,6 +89,12 @@ class Conductors:
             self._finders[layer] = Finder(polygons, len(self.pieces))
             self.pieces += [Piece(layer, polygon) for polygon in polygons]
         self.joints = list(self._joints())
+
+    @functools.cached_property
+    def resistor_heads(self) -> set[int | None]:
+        """The pieces of poly at the ends of precision resistors."""
+        heads = self.regions["poly"] & self.masks["precision_poly"]
+        return {self.at("poly", corner(head)) for head in heads.each()}
 
     def at(self, layer: str, point: db.Point) -> int | None:
         """The piece of a layer at a point."""
