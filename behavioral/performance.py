@@ -143,10 +143,11 @@ class Cost:
 def budget(system: System[P], params: P, seed: int) -> tuple[list[Cost], list[Cost]]:
     """The cost of each source that is on, after quantization alone; and that of each cell."""
     known: dict[P, float] = {}
+    samples = min(system.plan(params).samples, 4 * system.plan(params).sweep_samples)
 
     def sndr(variant: P) -> float:
         if variant not in known:
-            known[variant] = run_tone(system, variant, seed).analysis.sndr
+            known[variant] = run_tone(system, variant, seed, samples=samples).analysis.sndr
         return known[variant]
 
     def cost(name: str, cell: str, sources: list[str]) -> Cost:

@@ -17,6 +17,8 @@ FEWEST_CYCLES = 3
 HANN_BINS = 1.5  # the window's noise bandwidth
 TONE_OVER_FLOOR = 60.0  # a bin of noise tops its neighbours' median by this much less than once in 1e9
 HARMONIC_OVER_FLOOR = 10.0
+TAPERS = (0.0, 0.05, 0.1, 0.2, 0.5)
+LEAKAGE = 0.005  # of the power in the band
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,12 @@ class Analysis:
 def hann(count: int) -> Floats:
     """The periodic Hann window."""
     return 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(count) / count)
+
+
+def tukey(count: int, share: float) -> Floats:
+    """A flat window whose ends, `share` of it in all, are the halves of a Hann window."""
+    ends = hann(round(share * count))
+    return np.concatenate([ends[: len(ends) // 2], np.ones(count - len(ends)), ends[len(ends) // 2 :]])
 
 
 def power_spectrum(samples: Floats, window: Floats | None = None) -> Floats:
@@ -93,16 +101,15 @@ def analyze(
     fit = fit_sine(samples, window, cycles, [1, *orders], refine=tone is None)
     rest = samples - fit.wave([1])
     tapered = power_spectrum(rest, window)
-    # A window only adds scatter, unless there is enough outside the band to leak into it.
-    flat = tapered.mean() < 2 * tapered[bins].mean()
-    taper = np.ones(count) if flat else window
-    if flat:
+    share = _lightest_taper(tapered, bins)
+    taper = tukey(count, share)
+    if share == 0:
         fit = fit_sine(samples, taper, fit.cycles, [1, *orders], refine=tone is None)
         rest = samples - fit.wave([1])
     signal = abs(fit.tones[1]) ** 2 / 2
     if signal == 0:
         raise InputError("the record has no tone")
-    unwanted = float((power_spectrum(rest, taper) if flat else tapered)[bins].sum())
+    unwanted = float(power_spectrum(rest, taper)[bins].sum())
     levels = {k: abs(fit.tones[k]) ** 2 / 2 for k in orders}
     noise, spur = _noise_and_spur(samples, fit, tapered, taper, bins)
     return Analysis(
@@ -116,7 +123,7 @@ def analyze(
         offset=fit.offset,
         noise=float(np.sqrt(min(noise, unwanted))),
         harmonics={k: (_fold(k * fit.cycles, count) * fs / count, db(p / signal)) for k, p in levels.items()},
-        window="rectangular" if flat else "Hann",
+        window={0: "rectangular", 1: "Hann"}.get(share, f"{share:.0%} Tukey"),
         coherent=abs(fit.cycles - round(fit.cycles)) < 0.01,
         frequencies=np.fft.rfftfreq(count, 1 / fs).astype(np.float64),
         power=tapered,
@@ -171,6 +178,17 @@ def _find_tone(samples: Floats, window: Floats, bins: slice) -> float:
         below, at, above = np.sqrt(padded[peak - 1 : peak + 2])
         return float(peak + 2 * (above - below) / (below + 2 * at + above))
     raise InputError("the record has no tone in the band: no line stands 18 dB above the noise around it")
+
+
+def _lightest_taper(power: Floats, bins: slice) -> float:
+    """The least tapering that keeps what is outside the band from leaking in. More would only add scatter."""
+    outside = np.concatenate([power[: bins.start][::-1], power[bins.stop :]])
+    distance = np.concatenate([np.arange(bins.start), np.arange(len(power) - bins.stop)]) + 1.0
+    for share in TAPERS:
+        sidelobes = 1 / (np.pi**2 * distance * (1 + (share * distance) ** 4))  # a bound on their sum
+        if outside @ sidelobes < LEAKAGE * power[bins].sum():
+            return share
+    return 1.0
 
 
 def _fold(cycles: float, count: int) -> float:

@@ -29,7 +29,7 @@ def coherent(frequency: float, fs: float, samples: int) -> float:
 def sine(plan: Plan, amplitude: float, frequency: float, samples: int) -> Floats:
     """`samples` of a tone after `plan.settle` more, over the first half of which it fades in."""
     steps = np.arange((samples + plan.settle) * plan.substeps)
-    wave = amplitude * np.sin(2 * np.pi * frequency / (plan.fs * plan.substeps) * steps)
+    wave: Floats = amplitude * np.sin(2 * np.pi * frequency / (plan.fs * plan.substeps) * steps)
     fade = plan.settle * plan.substeps // 2
     wave[:fade] *= np.sin(np.pi / 2 * np.arange(fade) / max(fade, 1)) ** 2
     return wave

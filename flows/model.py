@@ -44,11 +44,8 @@ def model(
     thorough = not (quick or run.output.overloads)
     studies = list(_studies(choice, run, tone["amplitude"])) if thorough else []
     for study in studies:
-        metrics |= {
-            name: replace(m, doc=study.title)
-            for name, m in study_metrics(study).items()
-            if name not in metrics
-        }
+        for name, metric in study_metrics(study).items():
+            metrics.setdefault(name, replace(metric, doc=study.title))
     if choice.set_name == "sky130" and amplitude is None and frequency is None:
         for name in metrics.keys() & choice.system.limits.keys():
             metrics[name] = replace(
@@ -129,7 +126,7 @@ def _add_budget(report: Report, choice: Choice) -> dict[str, dict[str, float]]:
     sources, cells = performance.budget(choice.system, choice.params, choice.seed)
     report.heading("Error budget").text(
         "On the paper's test tone. The cost of a cell or a source is the SNDR gained by turning it off, with the "
-        "same noise and mismatch in all else. Costs within about 0.3 dB of zero are the scatter of one record."
+        "same noise and mismatch in all else. A cost below zero shows the scatter of one record."
     )
 
     def rows(costs: Sequence[performance.Cost]) -> list[tuple[str, ...]]:

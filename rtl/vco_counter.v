@@ -7,25 +7,30 @@ module vco_counter (
     input  wire       reset,
     output wire [5:0] advance  // valid before the falling edge of clk
 );
-  reg       odd;    // bit 0 of the code, which changes on rising edges
-  reg [4:0] upper;  // bits 5 to 1, which change on falling edges
+  // A ripple counter whose lowest bit is the tap, so that only one stage runs at the ring's rate.
+  // When a binary bit rises its Gray bit flips, and when it falls the next binary bit does.
+  wire [5:0] binary, gray;
+  assign binary[0] = tap;
+  assign gray[5]   = binary[5];
+
+  genvar k;
+  for (k = 0; k < 5; k = k + 1) begin : stage
+    reg on_rise, on_fall;
+    assign {gray[k], binary[k+1]} = {on_rise, on_fall};
+
+    always @(posedge binary[k] or posedge reset)
+      if (reset) on_rise <= 1'b0;
+      else on_rise <= !on_fall;
+
+    always @(negedge binary[k] or posedge reset)
+      if (reset) on_fall <= 1'b0;
+      else on_fall <= on_rise;
+  end
+
   reg [5:0] sampled, earlier;
-
-  // With odd parity, the bit above the lowest one flips; with even parity, the lowest bit.
-  wire       parity = ^upper;
-  wire [4:0] flip = {
-    parity & upper[2:0] == 3'b000,
-    parity & upper[2:0] == 3'b100,
-    parity & upper[1:0] == 2'b10,
-    parity & upper[0],
-    !parity
-  };
   wire [5:0] count = {^sampled[5], ^sampled[5:4], ^sampled[5:3], ^sampled[5:2], ^sampled[5:1], ^sampled};
-
   assign advance = count - earlier;
 
-  always @(posedge tap or posedge reset) odd <= reset ? 1'b0 : !parity;
-  always @(negedge tap or posedge reset) upper <= reset ? 5'd0 : upper ^ flip;
-  always @(posedge clk) sampled <= {upper, odd};
+  always @(posedge clk) sampled <= gray;
   always @(negedge clk) earlier <= count;
 endmodule

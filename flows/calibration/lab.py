@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Readings(Generic[T]):
     """A cell's metrics by name. Asking for one runs its bench, and no other."""
 
     def __init__(self, lab: "Lab", cell: Cell, conditions: Sequence[Condition], post_layout: bool) -> None:
-        self.cell = cell
+        self.cell: Cell = cell
         self._engine, self._conditions, self._post_layout = lab.engine, conditions, post_layout
         self._found: dict[str, list[float]] = {}
 
@@ -65,8 +65,8 @@ class Readings(Generic[T]):
                 if run.errors:
                     raise RunError(f"{self.cell.name} at {run.condition}: {run.errors[0]}")
             self._found |= {name: [run.values[name] for run in runs] for name in runs[0].values}
-        found: Any = self._found[metric]
-        return found[0] if len(self._conditions) == 1 else np.array(found)  # type: ignore[no-any-return]
+        found = self._found[metric]
+        return cast(T, found[0] if len(found) == 1 else np.array(found))
 
     def value(self, setting: Setting, *metrics: str) -> Value:
         """A model value, traced to the benches of the metrics that it was worked out from."""

@@ -33,7 +33,7 @@ class Logic(NamedTuple):
 def trim_words(params: Params) -> Ints:
     """The values of the logic's trim registers."""
     trims = np.array(params.dac_trims or np.zeros(len(params.weights)))
-    return np.clip(np.round(trims * 2**FRACTION), -LARGEST_TRIM, LARGEST_TRIM).astype(np.int64)
+    return np.asarray(np.clip(np.round(trims * 2**FRACTION), -LARGEST_TRIM, LARGEST_TRIM), dtype=np.int64)
 
 
 def reset(params: Params) -> Logic:

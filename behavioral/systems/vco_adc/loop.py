@@ -73,7 +73,7 @@ class Loop:
         codes, traces = np.zeros(count, dtype=np.int64), np.zeros((2, count))
         overloads = _run(self._analog, self._logic, volts + self._params.chop_offset, noise, codes, traces)
         named = {"residue": traces[RESIDUE], "count_error": traces[COUNT_ERROR]}
-        return Conversion(codes, codes * volts_per_code(self._params), overloads, named)
+        return Conversion(codes, codes.astype(np.float64) * volts_per_code(self._params), overloads, named)
 
 
 def volts_per_code(params: Params) -> float:

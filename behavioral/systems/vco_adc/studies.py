@@ -135,6 +135,10 @@ def dem(system: VcoSystem, p: Params, seed: int) -> Study:
         at, power = smoothed(analysis.frequencies, analysis.power)
         curves[name.replace("dem_", "DEM ")] = (at, 10 * np.log10(power / analysis.frequencies[1]))
     figures = {f"sndr_{name}": Figure(analysis.sndr, "dB") for name, analysis in found.items()}
+    coarse = [
+        run_tone(system, replace(p, dac_mismatch=0.05, dem=on), seed).analysis.sndr for on in (True, False)
+    ]
+    figures["dem_gain_at_5_percent"] = Figure(coarse[0] - coarse[1], "dB")
     if "untrimmed" in found:
         figures["noise_untrimmed"] = Figure(found["untrimmed"].noise, "V")
     return Study(
