@@ -13,7 +13,7 @@ from skyloom.sim.lab import Lab
 from skyloom.sim.spec import Limit, Spec
 from skyloom.sim.testbench import Testbench, pulse
 
-PERIOD = 200e-9
+PERIOD = 1 / 1.024e6
 EDGE = 1e-9
 
 
@@ -34,8 +34,8 @@ class Comparator(Cell):
     pair_fingers: int = param(16, "fingers of each input device", min=2, max=48)
     pair_width: float = param(10.0, "width of an input finger", unit="µm", min=2, max=15)
     pair_length: float = param(1.0, "length of the input devices", unit="µm", min=0.5, max=3)
-    tail_width: float = param(1.0, "width of the tail switch", unit="µm", min=0.42, max=8)
-    tail_length: float = param(1.0, "length of the tail switch", unit="µm", min=0.5, max=6)
+    tail_width: float = param(0.7, "width of the tail switch", unit="µm", min=0.42, max=8)
+    tail_length: float = param(2.0, "length of the tail switch", unit="µm", min=0.5, max=6)
     latch_width: float = param(4.0, "width of each of the latch's two fingers", unit="µm", min=1, max=10)
     capacitance: float = param(1e-12, "each sampling capacitor", unit="F", min=50e-15, max=1.8e-12)
     reference: float = param(0.25, "`refp - refn` on the bench, if sampled", unit="V", min=0, max=0.5)
@@ -104,7 +104,7 @@ class Comparator(Cell):
         return {
             "delay": Limit("s", "Time to reverse the output on an input of 1 mV", max=50e-9),
             "energy": Limit("J", "Energy of a decision, with the clock's"),
-            "power": Limit("W", "Power at 5 million decisions a second"),
+            "power": Limit("W", "Power at 1.024 MHz"),
             "kickback": Limit("V", "Peak disturbance of an input, behind 1 kΩ"),
             "hysteresis": Limit("V", "Threshold after a low decision less that after a high one, to 20 µV"),
             "offset": Limit("V", "Input at which the decision changes", sigma_max=3e-3, aim_sigma=1e-3),

@@ -16,7 +16,7 @@ from skyloom.sim.lab import Lab
 from skyloom.sim.spec import Limit, Spec
 from skyloom.sim.testbench import Testbench
 
-LOAD_RATIO = 4
+LOAD_RATIO = 2
 """Each load of the first stage is this many copies of the diode that steers it."""
 
 
@@ -32,23 +32,23 @@ class FfmcOta(Cell):
 
     samples: ClassVar[int] = 100
 
-    pair: Fet = param(pfet(w=320, l=1.2, nf=32), "input pair")
-    cascode: Fet = param(pfet(w=24, l=0.8, nf=4), "cascodes of the input pair")
-    neutraliser: Fet = param(pfet(w=160, l=0.5, nf=16), "neutralising pair")
-    sink: Fet = param(nfet(w=8, l=3, nf=2), "a quarter of a first-stage load")
-    shield: Fet = param(nfet(w=40, l=1, nf=4), "self-biased cascodes of the loads")
-    degeneration: Resistor = param(res_xhigh_po(w=0.69, l=10), "a first-stage load's source resistor")
-    driver: Fet = param(nfet(w=48, l=1.5, nf=8), "output devices")
-    forward: Fet = param(pfet(w=160, l=1, nf=16), "feedforward pair")
-    follower: Fet = param(pfet(w=40, l=0.5, nf=4), "source followers")
-    miller: Mim = param(Mim(w=20, l=20, m=2), "Miller capacitors")
+    pair: Fet = param(pfet(w=160, l=2.4, nf=16), "input pair")
+    cascode: Fet = param(pfet(w=48, l=1, nf=8), "cascodes of the input pair")
+    neutraliser: Fet = param(pfet(w=80, l=0.5, nf=8), "neutralising pair")
+    sink: Fet = param(nfet(w=6, l=5.4, nf=2), "half a first-stage load")
+    shield: Fet = param(nfet(w=20, l=1.9, nf=2), "its self-biased cascode")
+    degeneration: Resistor = param(res_xhigh_po(w=0.69, l=7.7), "a first-stage load's source resistor")
+    driver: Fet = param(nfet(w=46, l=1.2, nf=4), "output devices")
+    forward: Fet = param(pfet(w=320, l=1, nf=32), "feedforward pair")
+    follower: Fet = param(pfet(w=60, l=0.5, nf=6), "source followers")
+    miller: Mim = param(Mim(w=17.2, l=17.2, m=2), "Miller capacitors")
     mirror: Fet = param(pfet(w=8, l=1.5, nf=2), "unit current source")
-    regulator: Fet = param(pfet(w=4, l=1.5, nf=2), "common-mode pair")
+    regulator: Fet = param(pfet(w=2, l=6, nf=2), "common-mode pair")
     sensor: Resistor = param(res_xhigh_po(w=0.35, l=60, segments=6), "common-mode sensing resistors")
-    bypass: Mim = param(Mim(w=6, l=6), "capacitors across the sensing resistors")
-    lift: Resistor = param(res_xhigh_po(w=0.35, l=22, segments=2), "sets the cascodes' gate voltage")
-    input_units: int = param(12, "tail of the input pair, in reference currents", min=4, max=32)
-    output_units: int = param(48, "tail of the output stage, in reference currents", min=8, max=96)
+    bypass: Mim = param(Mim(w=8, l=8), "capacitors across the sensing resistors")
+    lift: Resistor = param(res_xhigh_po(w=0.35, l=18, segments=2), "sets the cascodes' gate voltage")
+    input_units: int = param(8, "tail of the input pair, in reference currents", min=4, max=32)
+    output_units: int = param(54, "tail of the output stage, in reference currents", min=8, max=96)
     follower_units: int = param(3, "current of each follower, in reference currents", min=1, max=12)
     current: float = param(2e-6, "reference current", unit="A", min=0.5e-6, max=5e-6)
     input_level: float = param(1.8, "common mode of the inputs", unit="V", min=1.4, max=2.5)
@@ -68,7 +68,7 @@ class FfmcOta(Cell):
         self._output_stage(c)
         self._common_mode(c)
         c.match(*(name for name, instance in c.instances.items() if instance.nets.get("g") == "iref"))
-        total = self.current * (self.input_units + self.output_units + 2 * self.follower_units + 5)
+        total = self.current * (1.5 * self.input_units + self.output_units + 2 * self.follower_units + 2)
         c.carries(vdd=total, vss=total)
         return c
 
@@ -79,12 +79,12 @@ class FfmcOta(Cell):
         self._source(c, "input_tail", "tail", self.input_units)
         self._source(c, "lift_source", "lifted", 1)
         c.add("lift", self.lift, p="lifted", n="vss", b="vss")
-        load = replace(self.sink, m=self.sink.m * LOAD_RATIO)
+        load, shield = (replace(fet, m=fet.m * LOAD_RATIO) for fet in (self.sink, self.shield))
         with c.mirrored(inp="inn", drainn="drainp", midn="midp", footn="footp", kneen="kneep"):
             c.add("pair", self.pair, d="drainn", g="inp", s="tail", b="tail")
             c.add("cascode", self.cascode, d="midn", g="lifted", s="drainn", b="tail")
             c.add("load", load, d="kneen", g="steer", s="footn", b="vss")
-            c.add("shield", self.shield, d="midn", g="steer", s="kneen", b="vss")
+            c.add("shield", shield, d="midn", g="steer", s="kneen", b="vss")
             c.add("degeneration", self.degeneration, p="footn", n="vss", b="vss")
             if self.neutralised:
                 c.add("neutraliser", self.neutraliser, d="drainp", g="inp", s="drainp", b="tail")
@@ -108,10 +108,14 @@ class FfmcOta(Cell):
             c.add("bypass", self.bypass, top="average", bottom="outp")
         c.add("regulator_sense", self.regulator, d="steer", g="average", s="common", b="vdd")
         c.add("regulator_set", self.regulator, d="vss", g="vcm", s="common", b="vdd")
-        c.add("diode", self.sink, d="steer", g="steer", s="foot", b="vss")
+        c.add("diode", self.sink, d="knee", g="steer", s="foot", b="vss")
+        c.add("diode_shield", self.shield, d="steer", g="steer", s="knee", b="vss")
         longer = replace(self.degeneration, segments=self.degeneration.segments * LOAD_RATIO)
         c.add("diode_degeneration", longer, p="foot", n="vss", b="vss")
         c.match("regulator_sense", "regulator_set")
+        c.match("diode", "load_a")
+        c.match("diode_shield", "shield_a")
+        c.match("diode_degeneration", "degeneration_a")
 
     def spec(self) -> Spec:
         return {

@@ -95,7 +95,7 @@ class AmplifierBench:
 
     def noise(self, low: float, high: float) -> tuple[Vector, Vector]:
         """Frequencies and the input-referred density, for `measure.at_frequency` and `measure.band_rms`."""
-        waves = self.testbench().save("onoise_total").run(Noise("outp", "vsignal", low, high, 5, reference="outn"))
+        waves = self.testbench().run(Noise("outp", "vsignal", low, high, 5, reference="outn"))
         density = waves["inoise_spectrum"].real
         axis = ("Density", "V/√Hz")
         self.lab.plot("Input-referred noise", waves.x, {"noise": density}, FREQUENCY, axis, log="xy")

@@ -59,7 +59,9 @@ class ComparatorBench:
         for cycle in range(1, len(inputs)):
             points += [((cycle + 0.05) * period, inputs[cycle - 1]), ((cycle + 0.1) * period, inputs[cycle])]
         for side, share in (("p", 0.5), ("n", -0.5)):
-            tb.voltage(f"source{side}", wave=pwl((t, self.level + share * (self.reference + v)) for t, v in points))
+            tb.voltage(
+                f"source{side}", wave=pwl((t, self.level + share * (self.reference + v)) for t, v in points)
+            )
             tb.resistor(f"source{side}", f"in{side}", self.source)
             tb.capacitor(f"out{side}", "0", self.load)
         self.bias(tb)
