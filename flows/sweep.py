@@ -142,7 +142,7 @@ def run_sweep(subject: Subject, flow: str, conditions: Sequence[Condition], opti
         if isinstance(subject, CellSubject) and subject.post_layout:
             plain = CellSubject(subject.cell, flow, options.get("spec"), options.get("only"))
             sweep.schematic = _run(plain, flow, conditions, engine, out)
-        sweep.provenance["decks"] = {"run": engine.ran, "reused": engine.reused}
+        sweep.provenance["engine"] = engine.account()
     return sweep
 
 

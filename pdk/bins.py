@@ -2,6 +2,7 @@
 
 import functools
 import re
+import struct
 from collections.abc import Sequence
 
 from skyloom.base.expressions import spice_number
@@ -33,6 +34,35 @@ def bins_for(cards: Sequence[Card], l: float, finger_width: float) -> list[Card]
         return box[f"{axis}min"] - _TOLERANCE < size * SCALE < box[f"{axis}max"] + _TOLERANCE
 
     return [card for card in cards if holds(bounds(card), "l", l) and holds(bounds(card), "w", finger_width)]
+
+
+def chosen_bin(cards: Sequence[Card], l: float, w: float, nf: float) -> Card | None:
+    """The one bin that ngspice takes for sizes written as plain numbers.
+
+    Neighbouring bins can differ by several percent on their edge. ngspice first keeps those with
+    min <= size < max in single precision, so rounding decides; of what is left, it takes the last.
+    """
+    length, width = _metres(l, 1), _metres(w, nf)
+
+    def kept(card: Card) -> bool:
+        box = {name: _single(value) for name, value in bounds(card).items()}
+        return box["lmin"] <= length < box["lmax"] and box["wmin"] <= width < box["wmax"]
+
+    holding = bins_for(cards, l, w / nf)
+    return next(reversed(list(filter(kept, holding)) or holding), None)
+
+
+def findable_width(w: float, nf: int, least: float) -> float:
+    """`w`, raised by a hair where rounding would put the narrowest fingers below every bin, as in 2.1 / 5."""
+    return w if _metres(w, nf) >= _single(least * SCALE) else w * (1 + 2e-7)
+
+
+def _metres(size: float, fingers: float) -> float:
+    return _single(_single(_single(SCALE) * _single(size)) / fingers)
+
+
+def _single(value: float) -> float:
+    return float(struct.unpack("f", struct.pack("f", value))[0])
 
 
 def size_range(cards: Sequence[Card]) -> str:

@@ -14,7 +14,7 @@ from skyloom.base.errors import InputError, ToolError, nearest
 from skyloom.base.expressions import Expression, ExpressionError, Node, fold, unparse
 from skyloom.base.spice_text import Card
 from skyloom.base.spice_tree import Block, Scope
-from skyloom.pdk.bins import bins_for, bounds, is_binned, size_range
+from skyloom.pdk.bins import bounds, chosen_bin, is_binned, size_range
 from skyloom.pdk.library import Draw, gaussian, library
 from skyloom.pdk.standard_cells import find_standard_cell
 
@@ -169,9 +169,9 @@ def _model(name: str, cards: Sequence[Card], scope: Scope, sizes: Mapping[str, E
         l, w, nf = sizes["l"], sizes["w"], sizes.get("nf", 1.0)
         if isinstance(l, Node) or isinstance(w, Node) or isinstance(nf, Node):
             raise ToolError(f"{card.where}: the size of {name} cannot be computed")
-        if not (holding := bins_for(cards, l, w / nf)):
+        if (chosen := chosen_bin(cards, l, w, nf)) is None:
             raise InputError(f"l={l:g} w={w / nf:g} has no model in {name}, which has {size_range(cards)}")
-        card = holding[-1]  # On an edge, ngspice takes the bin that it read last.
+        card = chosen
     kind, texts = _model_fields(card)
     values = _Values.of({key: scope.value(text) for key, text in texts.items()})
     return _Model(f"{name}_{hashlib.sha256(values.known.encode()).hexdigest()[:10]}", kind, values)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from skyloom.pdk.bins import findable_width
 from skyloom.pdk.devices import PREFIX, Diode, Fet, Foreign, Mim, Mom, Resistor, StandardCell
 from skyloom.pdk.expansion import Sizes
 from skyloom.pdk.install import HD_PREFIX
@@ -29,7 +30,8 @@ def calls(instance: Instance) -> list[Call]:
 
     match part:
         case Fet():
-            return call(PREFIX + part.model, part.m, l=part.l, w=part.w, nf=part.nf, **part.junctions())
+            width = findable_width(part.w, part.nf, part.kind.min_w)
+            return call(PREFIX + part.model, part.m, l=part.l, w=width, nf=part.nf, **part.junctions())
         case Mim():
             return call(PREFIX + part.model, part.m, w=part.w, l=part.l)
         case Mom():

@@ -86,6 +86,13 @@ class Engine:
         self.on_run()
         return outcome
 
+    def account(self) -> dict[str, float]:
+        """How many decks were run and reused, ngspice's time in analyses, and the largest local worker."""
+        counts = {"run": self.ran, "reused": self.reused, "analysis_seconds": round(self.analysis_seconds, 3)}
+        return counts | (
+            {"worker_bytes": self.backend.largest_worker} if isinstance(self.backend, LocalPool) else {}
+        )
+
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """Call a function that runs jobs on each item, with enough threads to keep every worker busy."""
         todo = list(items)

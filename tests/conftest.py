@@ -42,3 +42,17 @@ def skyloom_cli(tmp_path):
         )
 
     return run
+
+
+@pytest.fixture(scope="session")
+def engine():
+    """One ngspice worker, with no cache."""
+    from skyloom.sim.engine import Engine
+
+    with Engine(jobs=1, cache=False) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def examples():
+    return ROOT / "examples"

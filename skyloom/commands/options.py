@@ -26,7 +26,9 @@ _SHARED: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def command(commands: Commands, name: str, about: str, run: Run, *shared: str) -> argparse.ArgumentParser:
+def command(
+    commands: Commands, name: str, about: str, run: Run, *shared: str, writes: bool = True
+) -> argparse.ArgumentParser:
     """Add a command with `--out`, `--json`, `--pdk` and the shared options named.
 
     Asking for `settings` brings `--sizing` too; `settings(args)` merges the two.
@@ -35,7 +37,8 @@ def command(commands: Commands, name: str, about: str, run: Run, *shared: str) -
     for key in (*shared, *(["sizing"] if "settings" in shared else [])):
         flag, options = _SHARED[key]
         parser.add_argument(flag, dest=key, **options)
-    parser.add_argument("--out", metavar="DIR", help=f"output folder (default build/NAME/{name})")
+    if writes:
+        parser.add_argument("--out", metavar="DIR", help=f"output folder (default build/NAME/{name})")
     parser.add_argument("--json", action="store_true", help="print result.json and nothing else")
     parser.add_argument("--pdk", metavar="DIR", help="use this open_pdks install, such as $PDK_ROOT")
     parser.set_defaults(run=run)

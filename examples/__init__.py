@@ -1,0 +1,1 @@
+"""A cell, a bench and a spec, as a user would write them."""
