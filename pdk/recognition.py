@@ -63,8 +63,9 @@ UNSUPPORTED = {
     "pwell_res": "a p-well resistor",
 }
 
-#: A layer counts as a finger layer of a MOM capacitor from this many µm of edge per µm².
-FINGER_DENSITY = 1.5
+#: A layer counts as a finger layer of a MOM capacitor from this many µm of edge per µm², if its shapes
+#: are on average no wider than this many µm.
+FINGER_DENSITY, WIDEST_FINGER = 1.5, 0.55
 
 #: The PDK's diode lines give area and perimeter in µm² and µm times these.
 DIODE_AREA_SCALE, DIODE_PERIMETER_SCALE = 1e12, 1e6

@@ -126,23 +126,28 @@ class Search:
         for piece, polygon in shapes:
             edge[net_of[piece]] += polygon.perimeter()
         combs = [net for net, _ in edge.most_common(2)]
-        by_layer: Counter[str] = Counter()
-        largest: dict[int, Terminal] = {}
-        for piece, polygon in sorted(shapes, key=lambda shape: shape[1].perimeter()):
-            if net_of[piece] in combs:
-                by_layer[self.conductors.pieces[piece].layer] += polygon.perimeter()
-                largest[net_of[piece]] = Terminal(piece, db.Box(corner(polygon), corner(polygon)))
-        least = recognition.FINGER_DENSITY * marker.area() * DBU
-        layers = tuple(metal for metal in METALS if by_layer[metal] >= least)
+        shapes = [shape for shape in shapes if net_of[shape[0]] in combs]
+        largest = {
+            net_of[piece]: Terminal(piece, db.Box(corner(polygon), corner(polygon)))
+            for piece, polygon in sorted(shapes, key=lambda shape: shape[1].perimeter())
+        }
+        layers = [metal for metal in METALS if self._has_fingers(metal, marker, shapes)]
         if not layers:
             self._refuse(marker, "a finger capacitor's marker without fingers")
             return
         if len(combs) == 1 or edge[combs[1]] < edge[combs[0]] / 4:  # both combs on one net, as in a dummy
             combs = [combs[0], combs[0]]
-        model = "cap_mom" if layers == mom.FINGER_METALS else "_".join(("cap_mom", *layers))
+        own = tuple(metal for metal in layers if metal in mom.METALS) == mom.FINGER_METALS
+        model = "cap_mom" if own else "_".join(("cap_mom", *layers))
         w, l = rectangle(marker.area() * DBU**2, marker.perimeter() * DBU)
         self._add("mom", model, w, l, marker, *(largest[net] for net in combs))
-        self.combs[self.devices[-1]] = [shape for shape in shapes if net_of[shape[0]] in combs]
+        self.combs[self.devices[-1]] = shapes
+
+    def _has_fingers(self, metal: str, marker: db.Polygon, shapes: list[tuple[int, db.Polygon]]) -> bool:
+        polygons = [polygon for piece, polygon in shapes if self.conductors.pieces[piece].layer == metal]
+        edge, area = sum(p.perimeter() for p in polygons) * DBU, sum(p.area() for p in polygons) * DBU**2
+        dense = edge >= recognition.FINGER_DENSITY * marker.area() * DBU**2
+        return dense and 2 * area / edge <= recognition.WIDEST_FINGER
 
     def _classified(self, kind: str, bodies: db.Region) -> Iterator[tuple[str, db.Polygon]]:
         """Each body with its model. One that a telling layer covers only in part has none."""
