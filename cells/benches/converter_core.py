@@ -1,0 +1,219 @@
+"""INL and DNL of the charge-halving ADC, from two conversions and four lone amplifications.
+
+A ramp would take a thousand conversions at each corner. But charge is conserved on C3, so the residue before
+any decision is the amplified input less the steps so far, and a code begins where that residue is zero.
+Two conversions of opposite inputs take every step in both directions, and so give each step's weight and its
+part that ignores the direction. Three inputs at each gain give the amplification as a cubic. All 255
+thresholds follow. Noise is left out, and the comparator's offset moves every threshold alike.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skyloom.base.errors import RunError
+from skyloom.cells.benches.stepped_amplifier import EDGE, staircase, tie
+from skyloom.cells.parts.charge_halving import BITS, COMMON_MODE, FULL_SCALE, PERIOD, STEP_BIAS
+from skyloom.sim.analyses import Tran
+from skyloom.sim.jobs import Vector
+from skyloom.sim.lab import Lab
+from skyloom.sim.testbench import Testbench
+from skyloom.sim.waves import Waves
+
+LOGIC = ("clk", "amp", "add", "sub", "b2", "b4", "g0", "g1", "g2")
+GAINS = (1, 8)
+CLEAR = 10e-3
+"""A residue that the comparator must get right."""
+
+
+class Sample(NamedTuple):
+    """An input, as a share of its gain's full scale, and the sign of the residue before each step."""
+
+    gain: int
+    share: float
+    signs: tuple[int, ...] = ()
+
+
+def converted(gain: int, share: float) -> Sample:
+    """The sample with the steps that an ideal converter takes."""
+    code = min(int((share + 1) * 2 ** (BITS - 1)), 2**BITS - 1)
+    return Sample(gain, share, tuple(1 if code >> bit & 1 else -1 for bit in range(BITS - 1, 0, -1)))
+
+
+def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vector]:
+    """Play the sequencer with these steps. Returns the times at which each sample's comparisons begin."""
+    changes: dict[str, list[tuple[float, float]]] = {net: [] for net in (*LOGIC, "inp", "inn", "empty")}
+
+    def put(cycle: float, **levels: float) -> None:
+        for net, level in levels.items():
+            changes[net].append((cycle * PERIOD, level * supply if net in LOGIC else level))
+
+    strobes, cycle = [], 0
+    for index, (gain, share, signs) in enumerate(samples):
+        half = share * FULL_SCALE / gain / 2
+        put(
+            cycle - len(samples[index - 1].signs) * (index > 0) + 0.1,
+            inp=COMMON_MODE + half,
+            inn=COMMON_MODE - half,
+        )
+        put(cycle + 0.1, **{f"g{bit}": gain - 1 >> bit & 1 for bit in range(3)})
+        put(cycle + 0.5, amp=1, b2=1, b4=1, add=0, sub=0)
+        if index and not samples[index - 1].signs:
+            put(cycle + 0.5, empty=1)
+            put(cycle + 0.505, empty=0)
+        put(cycle + 2, amp=0, b4=0)
+        for step, sign in enumerate(signs):
+            put(cycle + 2 + step, b2=STEP_BIAS[step] > 1)
+            put(cycle + 2.5 + step, sub=sign > 0, add=sign < 0)
+        strobes.append(PERIOD * (cycle + 2 + np.arange(len(signs) + 1)))
+        cycle += 2 + len(signs)
+    for edge in range(1, 2 * cycle + 1):
+        put(edge / 2, clk=edge % 2 == 0)
+    for net, wave in changes.items():
+        first = {"clk": supply, "inp": wave[0][1] if wave else 0, "inn": wave[0][1] if wave else 0}.get(
+            net, 0
+        )
+        tb.voltage(net, wave=staircase(first, wave))
+    return strobes
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What each step takes from the residue, and what is still unsettled when the next decision begins.
+
+    A step in the direction s takes s × `weights` + `even`. The amplifier's offset adds to `even`, and also
+    stays on C1, where it makes later steps depend on the earlier directions.
+    """
+
+    weights: Vector
+    even: Vector
+    offsets: Vector
+    unsettled: Vector
+
+    def memory(self, signs: Sequence[int]) -> Vector:
+        """What the offsets left on C1 add to each step."""
+        left, added = 0.0, []
+        for sign, offset in zip(signs, self.offsets, strict=False):
+            added.append(sign * left / 2)
+            left = (left + sign * offset) / 2
+        return np.array(added)
+
+    def threshold(self, code: int) -> float:
+        """The amplified input at which this code begins: where its lowest 1 is decided."""
+        count = BITS - (code & -code).bit_length()
+        signs = [1 if code >> (BITS - 1 - step) & 1 else -1 for step in range(count)]
+        if not signs:
+            return 0.0
+        taken = np.array(signs) * self.weights[:count] + self.even[:count] + self.memory(signs)
+        return float(taken.sum() - signs[-1] * self.unsettled[count - 1])
+
+    def thresholds(self) -> Vector:
+        """Those of codes 1 to 255. A decision that is never reached leaves its code missing, with no width."""
+        found = np.r_[-np.inf, [self.threshold(code) for code in range(1, 2**BITS)], np.inf]
+        for code in sorted(range(1, 2**BITS), key=lambda code: -(code & -code)):
+            reach = code & -code
+            found[code] = np.clip(found[code], found[code - reach], found[code + reach])
+        return found[1:-1]
+
+
+def identify(signs: Sequence[int], settled: Vector, early: Vector, offsets: Vector) -> Steps:
+    """The steps of a conversion with these `signs` (first row) and of its opposite (second row).
+
+    `settled` holds the residue after each comparison, `early` that before it, and `offsets` the amplifier's
+    input at the end of each step.
+    """
+    taken, late = -np.diff(settled), (early - settled)[:, 1:]
+    steps = Steps(
+        (taken[0] - taken[1]) / 2 * signs, taken.mean(0), offsets.mean(0), (late[0] - late[1]) / 2 * signs
+    )
+    return Steps(steps.weights, steps.even - steps.memory(signs), steps.offsets, steps.unsettled)
+
+
+def errors(thresholds: Vector) -> tuple[Vector, Vector]:
+    """INL from the least-squares line, and DNL, in LSB."""
+    codes = np.arange(len(thresholds))
+    line = np.polyfit(codes, thresholds, 1)
+    return (thresholds - np.polyval(line, codes)) / line[0], np.diff(thresholds) / line[0] - 1
+
+
+def inputs_for(residues: Vector, shares: Sequence[float], amplified: Sequence[float]) -> Vector:
+    """The inputs that give these residues, on the odd cubic with an offset through three measured points."""
+    offset, slope, cubic = np.linalg.solve(np.array(shares)[:, None] ** np.array([0, 1, 3]), amplified)
+    grid = np.linspace(-1.3, 1.3, 2001)
+    curve = offset + slope * grid + cubic * grid**3
+    if np.diff(curve).min() <= 0 or residues[0] < curve[0] or residues[-1] > curve[-1]:
+        raise RunError("the amplified input does not cover the range of the steps")
+    return np.interp(residues, curve, grid)
+
+
+class Transfer(NamedTuple):
+    """The inputs at which codes 1 to 255 begin at each gain, as shares of full scale, and how they came about."""
+
+    thresholds: dict[int, Vector]
+    steps: Steps
+    power: float
+    waves: Waves
+
+
+def transfer(lab: Lab, tb: Testbench) -> Transfer:
+    """Measure the core, which `tb` has powered up."""
+    lone = [Sample(8, 0.5), Sample(8, -0.98), Sample(8, 0.98), Sample(1, 0.5)]
+    samples = [*lone, converted(1, 0.92), converted(1, -0.92)]
+    strobes = drive(tb, lab.supply, samples)
+    _add_emptying(tb)
+    waves = tb.run(Tran(strobes[-1][-1] + PERIOD / 2, PERIOD / 40))
+    residue, sensed = waves.across("outp", "outn"), waves.across("sump", "sumn")
+
+    def read(values: Vector, times: Vector) -> Vector:
+        return np.interp(times - EDGE, waves.x, values)
+
+    settled = [read(residue, times + PERIOD / 2) for times in strobes]
+    whole = np.array(strobes[-2:])
+    early = read(residue, whole)
+    wrong = (read(waves["cmp"], whole + PERIOD / 2) > lab.supply / 2) != (early > 0)
+    if np.any(wrong & (np.abs(early) > CLEAR)):
+        raise RunError(f"the comparator misjudges a residue of {np.abs(early[wrong]).max():.3g} V")
+    steps = identify(samples[-2].signs, np.array(settled[-2:]), early, -read(sensed, whole[:, 1:]))
+    levels, thresholds = steps.thresholds(), {}
+    for gain in GAINS:
+        points = [(s.share, found[0]) for s, found in zip(samples, settled, strict=True) if s.gain == gain]
+        thresholds[gain] = inputs_for(levels, *zip(*points, strict=True))
+    return Transfer(thresholds, steps, _power(waves, lab.supply, whole[0, -1], whole[1, -1]), waves)
+
+
+def _add_emptying(tb: Testbench) -> None:
+    """The core's own reset is made for a converted residue. After a lone amplification, the bench helps."""
+    tie(tb, "empty", {stem + side: "vcm" for stem in ("sum", "out") for side in "pn"})
+
+
+def _power(waves: Waves, supply: float, start: float, stop: float) -> float:
+    """A logic pin's driver takes from the supply all the charge that it delivers."""
+    pins = sum(np.maximum(waves.current(f"v{net}"), 0) for net in LOGIC)
+    sources = sum(waves.power(net, start, stop) for net in ("vdd", "refp", "refn", "vcm"))
+    return sources + supply * waves.mean(np.asarray(pins), start, stop)
+
+
+def linearity(lab: Lab, tb: Testbench) -> dict[str, float]:
+    """The metrics of `pg_adc_core`."""
+    thresholds, steps, power, waves = transfer(lab, tb)
+    found = {f"gain {gain}": errors(levels) for gain, levels in thresholds.items()}
+    for index, name in enumerate(("INL", "DNL")):
+        curves = {label: pair[index] for label, pair in found.items()}
+        lab.plot(name, 1 + np.arange(2**BITS - 1 - index), curves, ("Code", ""), (name, "LSB"))
+    level = (waves["outp"] + waves["outn"]) / 2 - COMMON_MODE
+    curves = {"residue": waves.across("outp", "outn"), "mean less vcm": level}
+    lab.plot("Four amplifications and two conversions", waves.x, curves, ("Time", "s"), ("Output", "V"))
+    lab.note("INL and DNL follow from the measured weight of each step, without noise.")
+    ideal = np.arange(1, 2**BITS) / 2 ** (BITS - 1) - 1
+    lines = {gain: np.polyfit(levels, ideal, 1) for gain, levels in thresholds.items()}
+    return {
+        "inl": max(float(np.abs(inl).max()) for inl, _ in found.values()),
+        "dnl": max(float(np.abs(dnl).max()) for _, dnl in found.values()),
+        "power": power,
+        "halving": float(steps.weights[1:3].sum() / steps.weights[:2].sum()),
+        "gain_error": float(lines[1][0] - 1),
+        "gain_error_8": float(lines[8][0] - 1),
+        "offset": float(-lines[1][1] * FULL_SCALE),
+    }

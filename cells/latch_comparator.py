@@ -1,0 +1,90 @@
+"""The comparator of the charge-halving ADC."""
+
+from dataclasses import dataclass, replace
+
+from skyloom.base.params import param
+from skyloom.cells.base import Cell, bench
+from skyloom.cells.benches.comparator import ComparatorBench
+from skyloom.cells.parts.charge_halving import COMMON_MODE, MIRROR_UNIT, PERIOD, REFERENCE_CURRENT
+from skyloom.cells.parts.gates import add_gate
+from skyloom.pdk.devices import Fet, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_lvt
+from skyloom.schematics.circuit import Circuit
+from skyloom.sim.lab import Lab
+from skyloom.sim.spec import Limit, Spec
+from skyloom.sim.testbench import Testbench
+
+OVERDRIVES = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
+
+
+@dataclass(frozen=True)
+class LatchComparator(Cell):
+    """A dynamic latch on a mirrored tail current, with current-limited inverters and an RS latch behind it.
+
+    It decides when `clk` rises, and holds the decision for a whole period. The small tail keeps the pair in
+    weak inversion, where its gain hides the latch's offset, and makes the speed follow `iref`.
+    """
+
+    samples = 60
+
+    pair: Fet = param(nfet_01v8(w=32, l=1, nf=4), "input pair")
+    latch_n: Fet = param(nfet_01v8_lvt(w=1, l=0.5), "cross-coupled NMOS")
+    latch_p: Fet = param(pfet_01v8_lvt(w=1, l=2), "cross-coupled PMOS")
+    mirror: Fet = param(MIRROR_UNIT, "unit of the current mirror")
+    tail: int = param(3, "units in the tail", min=1, max=16)
+    current: float = param(REFERENCE_CURRENT, "reference current", unit="A", min=10e-9, max=1e-6)
+
+    def circuit(self, diode: bool = True) -> Circuit:
+        """Without its `diode`, `iref` takes the gate voltage of another cell's."""
+        c = Circuit("latch_comparator", ports="inp inn clk outp outn iref vdd vss")
+        small_n, small_p = nfet_01v8(w=0.42, l=0.15), pfet_01v8(w=0.42, l=0.15)
+        sources = {"tail": ("foot", self.tail), "limit": ("limited", 2)}
+        for name, (net, units) in (sources | ({"diode": ("iref", 1)} if diode else {})).items():
+            c.add(name, replace(self.mirror, m=units * self.mirror.m), d=net, g="iref", s="vss", b="vss")
+        c.match(*c.instances)
+        c.add("strobe", small_n, d="common", g="clk", s="foot", b="vss")
+        with c.mirrored(inp="inn", drainp="drainn", fallp="falln", set="reset", outp="outn"):
+            c.add("pair", self.pair, d="drainp", g="inp", s="common", b="vss")
+            c.add("latch_n", self.latch_n, d="fallp", g="falln", s="drainp", b="vss")
+            c.add("latch_p", self.latch_p, d="fallp", g="falln", s="vdd", b="vdd")
+            c.add("clear", small_p, d="fallp", g="clk", s="vdd", b="vdd")
+            c.add("sense_p", small_p, d="set", g="fallp", s="vdd", b="vdd")
+            c.add("sense_n", small_n, d="set", g="fallp", s="limited", b="vss")
+            add_gate(c, "hold", "nor2_1", A="outp", B="set", Y="outn")
+        return c
+
+    def spec(self) -> Spec:
+        return {
+            "delay": Limit("s", "To reverse the outputs on 1 mV, at 810 kHz", max=PERIOD / 2),
+            "energy": Limit("J", "Of a decision that reverses the outputs"),
+            "power": Limit(
+                "W", "With such a decision in every period, without the reference", aim_max=220e-9
+            ),
+            "kickback": Limit("V", "Peak on an input that is driven through 1 kΩ"),
+            "offset": Limit("V", "Threshold, found by search", aim_sigma=1e-3),
+            "hysteresis": Limit("V", "Threshold after a low decision, less that after a high one"),
+            "delay_small": Limit("s", f"Delay on {OVERDRIVES[0] * 1e3:g} mV"),
+            "delay_large": Limit("s", f"Delay on {OVERDRIVES[-1] * 1e3:g} mV"),
+        }
+
+    def _bench(self, lab: Lab) -> ComparatorBench:
+        def bias(tb: Testbench) -> None:
+            tb.options(method="gear", reltol=1e-3).current("iref", self.current)
+
+        return ComparatorBench(lab, bias, COMMON_MODE, PERIOD)
+
+    @bench("delay", "energy", "power", "kickback", flows=("sim", "corners"))
+    def decision(self, lab: Lab) -> dict[str, float]:
+        return self._bench(lab).decision(1e-3)
+
+    @bench("offset", flows=("sim", "mc"))
+    def offset(self, lab: Lab) -> dict[str, float]:
+        return {"offset": self._bench(lab).offset(1e-3)}
+
+    @bench("hysteresis", "delay_small", "delay_large", flows=("sim",))
+    def resolution(self, lab: Lab) -> dict[str, float]:
+        delays = self._bench(lab).delays(OVERDRIVES)
+        return {
+            "hysteresis": self._bench(lab).hysteresis(),
+            "delay_small": delays[0],
+            "delay_large": delays[-1],
+        }

@@ -1,0 +1,145 @@
+"""The analog part of the charge-halving ADC with programmable gain."""
+
+from dataclasses import dataclass, replace
+
+from skyloom.base.params import param
+from skyloom.cells.base import Cell, bench
+from skyloom.cells.benches.converter_core import linearity
+from skyloom.cells.benches.stepped_amplifier import staircase, tie
+from skyloom.cells.clock_generator import ClockGenerator
+from skyloom.cells.folded_cascode_ota import FoldedCascodeOta
+from skyloom.cells.latch_comparator import LatchComparator
+from skyloom.cells.parts.charge_halving import COMMON_MODE, FULL_SCALE, REFERENCE_CURRENT
+from skyloom.cells.parts.gates import add_gate
+from skyloom.pdk.devices import Fet, Mim, nfet_01v8, nfet_01v8_lvt, on_grid, pfet_01v8, pfet_01v8_lvt
+from skyloom.schematics.circuit import Circuit
+from skyloom.sim.lab import Lab
+from skyloom.sim.spec import Limit, Spec
+from skyloom.sim.testbench import Testbench
+
+PORTS = "inp inn refp refn vcm iref vdd vss clk amp add sub b2 b4 g0 g1 g2 cmp outp outn"
+_HALVES = ("in", "ref", "out", "sum", "drive", "stored", "held", "halved", "moved", "steered")
+_GAIN_BITS = range(3)
+
+
+@dataclass(frozen=True)
+class PgAdcCore(Cell):
+    """Amplifier, capacitors, switches, comparator and clocks of an 8-bit ADC that halves a charge.
+
+    While `amp` is high, C4 moves its sample onto C3 with a gain of 1 + `g2 g1 g0`, and C1 takes the
+    reference. Each later rise of `clk` puts the residue's sign on `cmp`. While `clk` is low, C1 shares its
+    charge with C2, and `add` or `sub` steers that half onto C3. `b2` and `b4` step the amplifier's bias.
+    """
+
+    samples = 20
+
+    unit: float = param(250e-15, "C1, C2, C3 and each unit of C4", unit="F", min=50e-15, max=1e-12)
+    c1_error: float = param(0.0, "relative error planted in C1", min=-0.2, max=0.2)
+    c2_error: float = param(0.0, "relative error planted in C2", min=-0.2, max=0.2)
+    c3_error: float = param(0.0, "relative error planted in C3", min=-0.2, max=0.2)
+    switch: Fet = param(nfet_01v8_lvt(w=0.42, l=0.15), "switch at the common mode")
+    high_switch: Fet = param(nfet_01v8_lvt(w=0.6, l=0.35), "switch that carries the reference")
+    current: float = param(REFERENCE_CURRENT, "reference current", unit="A", min=10e-9, max=1e-6)
+    ota: FoldedCascodeOta = param(FoldedCascodeOta(), "amplifier")
+    comparator: LatchComparator = param(
+        LatchComparator(pair=nfet_01v8(w=8, l=0.5, nf=2), tail=2), "comparator"
+    )
+    clocks: ClockGenerator = param(ClockGenerator(), "clocks")
+
+    def circuit(self) -> Circuit:
+        c = Circuit("pg_adc_core", ports=PORTS)
+        ota = self.ota.circuit()
+        c.add("ota", ota, **_wired(ota, inp="sump", inn="sumn", outp="outn", outn="outp", p1="p1d", p2="p2d"))
+        decide = self.comparator.circuit(diode=False)
+        c.add(
+            "comparator", decide, **_wired(decide, inp="outp", inn="outn", clk="p1", outp="cmp", outn="cmpb")
+        )
+        for name, part in (("clocks", self.clocks.circuit()), ("sampling", _sampling_clocks())):
+            c.add(name, part, **_wired(part))
+        stems = (*_HALVES, *(f"stored{bit}" for bit in _GAIN_BITS))
+        with c.mirrored(**{f"{stem}p": f"{stem}n" for stem in stems}):
+            self._add_amplifying(c)
+            self._add_halving(c)
+        c.match(*(name for name, instance in c.instances.items() if isinstance(instance.part, Mim)))
+        return c
+
+    def _add_amplifying(self, c: Circuit) -> None:
+        wide = replace(self.switch, w=2, nf=2)
+        c.add("c3", self._capacitor(self.c3_error), top="sump", bottom="outp")
+        c.add("c4", self._capacitor(), top="storedp", bottom="drivep")
+        for bit in _GAIN_BITS:
+            c.add(f"c4_{bit}", self._capacitor(units=2**bit), top=f"stored{bit}p", bottom="drivep")
+            c.add(f"gain{bit}", wide, d="storedp", g=f"g{bit}", s=f"stored{bit}p", b="vss")
+        c.add("input_n", wide, d="drivep", g="track_late", s="inp", b="vss")
+        c.add("input_p", pfet_01v8_lvt(w=2, l=0.35, nf=2), d="drivep", g="track_b", s="inp", b="vdd")
+        c.add("sample", wide, d="storedp", g="track", s="vcm", b="vss")
+        c.add("release", wide, d="drivep", g="transfer", s="vcm", b="vss")
+        c.add("transfer", wide, d="storedp", g="transfer", s="sump", b="vss")
+        c.add("reset", wide, d="outp", g="reset", s="sump", b="vss")
+
+    def _add_halving(self, c: Circuit) -> None:
+        """`held` and `halved` each bear one top plate and two like switches, so that their strays are equal."""
+        c.add("c1", self._capacitor(self.c1_error), top="heldp", bottom="vcm")
+        c.add("c2", self._capacitor(self.c2_error), top="halvedp", bottom="movedp")
+        c.add("charge", self.high_switch, d="heldp", g="transfer", s="refp", b="vss")
+        c.add("share", self.high_switch, d="heldp", g="p2d", s="halvedp", b="vss")
+        c.add("clear_top", self.high_switch, d="halvedp", g="p1d", s="vcm", b="vss")
+        c.add("clear_bottom", self.switch, d="movedp", g="p1", s="vcm", b="vss")
+        c.add("sub", self.switch, d="movedp", g="sub", s="steeredp", b="vss")
+        c.add("add", self.switch, d="movedp", g="add", s="steeredn", b="vss")
+        c.add("step", self.switch, d="steeredp", g="p2", s="sump", b="vss")
+
+    def _capacitor(self, error: float = 0.0, units: int = 1) -> Mim:
+        square = Mim.square(self.unit, units)
+        per_length = replace(square, l=square.l + 1).farads - square.farads
+        return replace(square, l=on_grid(square.l + error * square.farads / per_length))
+
+    def spec(self) -> Spec:
+        return {
+            "inl": Limit(
+                "LSB", "From the best straight line, at the worse of gains 1 and 8", max=1, aim_max=0.5
+            ),
+            "dnl": Limit("LSB", "At the worse of those gains", max=1, aim_max=0.5),
+            "power": Limit("W", "At 90 kS/s: supply, references and the drive of the logic pins", max=5e-6),
+            "halving": Limit("", "Mean ratio of the second and third steps to the one before"),
+            "gain_error": Limit("", "At a gain of 1"),
+            "gain_error_8": Limit("", "At a gain of 8"),
+            "offset": Limit("V", "At a gain of 1, without the comparator's"),
+        }
+
+    def power_up(self, tb: Testbench) -> Testbench:
+        """Add the references, and start with empty capacitors and the common mode in its place.
+
+        A chip gets there in a few conversions. Here ideal switches do, which open after 5 ns.
+        """
+        tb.options(reltol=1e-3, method="gear").current("iref", self.current, source="vdd")
+        for net, share in (("vcm", 0.0), ("refp", 0.5), ("refn", -0.5)):
+            tb.voltage(net, COMMON_MODE + share * FULL_SCALE)
+        tb.voltage("rest", wave=staircase(1, [(4e-9, 0)]))
+        floating = ("sum", "out", *(f"stored{bit}" for bit in _GAIN_BITS))
+        tie(tb, "rest", {"ota.control": "iref"} | {stem + side: "vcm" for stem in floating for side in "pn"})
+        return tb
+
+    @bench("inl", "dnl", "power", "halving", "gain_error*", "offset")
+    def linearity(self, lab: Lab) -> dict[str, float]:
+        return linearity(lab, self.power_up(lab.testbench()))
+
+
+def _wired(part: Circuit, **nets: str) -> dict[str, str]:
+    return {port: nets.get(port, port) for port in part.ports}
+
+
+def _sampling_clocks() -> Circuit:
+    """A short `reset` when `amp` rises, and after it `transfer` in place of `track` and its late copy."""
+    c = Circuit("sampling_clocks", ports="amp reset track track_b track_late transfer vdd vss")
+    c.add("wait_up", pfet_01v8(w=1, l=0.15), d="waiting", g="amp", s="vdd", b="vdd")
+    c.add("wait_down", nfet_01v8(w=0.42, l=16), d="waiting", g="amp", s="vss", b="vss")
+    c.add("wait", Mim.square(100e-15), top="waiting", bottom="vss")
+    add_gate(c, "waited", "inv_1", A="waiting", Y="late")
+    add_gate(c, "sharpen", "inv_1", A="late", Y="late_b")
+    add_gate(c, "pulse", "and2_0", A="amp", B="late_b", X="reset")
+    add_gate(c, "track", "nor2_1", A="late", B="transfer", Y="track")
+    add_gate(c, "track_b", "inv_1", A="track", Y="track_b")
+    add_gate(c, "track_late", "inv_1", A="track_b", Y="track_late")
+    add_gate(c, "transfer", "nor3_1", A="late_b", B="track_late", C="reset", Y="transfer")
+    return c
