@@ -33,11 +33,11 @@ class Comparator(Cell):
     sampled: bool = param(False, "subtract a reference with sampling capacitors")
     pair_fingers: int = param(16, "fingers of each input device", min=2, max=48)
     pair_width: float = param(10.0, "width of an input finger", unit="µm", min=2, max=15)
-    pair_length: float = param(1.0, "length of the input devices", unit="µm", min=0.5, max=3)
+    pair_length: float = param(2.0, "length of the input devices", unit="µm", min=0.5, max=3)
     tail_width: float = param(0.7, "width of the tail switch", unit="µm", min=0.42, max=8)
     tail_length: float = param(2.0, "length of the tail switch", unit="µm", min=0.5, max=6)
     latch_width: float = param(4.0, "width of each of the latch's two fingers", unit="µm", min=1, max=10)
-    capacitance: float = param(1e-12, "each sampling capacitor", unit="F", min=50e-15, max=1.8e-12)
+    capacitance: float = param(2e-12, "each sampling capacitor", unit="F", min=0.1e-12, max=5e-12)
     reference: float = param(0.25, "`refp - refn` on the bench, if sampled", unit="V", min=0, max=0.5)
 
     @property
@@ -89,16 +89,23 @@ class Comparator(Cell):
             c.add("hold_down", self._n(0.5, 1, 1.0), d="outp", g="outn", s="vss", b="vss")
 
     def _sampler(self, c: Circuit) -> None:
-        switch = self._low(2, 2)
-        for phase in ("track", "apply"):
-            c.add(f"{phase}_up", self._p(2), d=f"{phase}b", g=phase, s="vdd", b="vdd")
-            c.add(f"{phase}_down", self._n(1), d=f"{phase}b", g=phase, s="vss", b="vss")
+        """The gates' switches open before the references', whose charge depends on the signal."""
+        for source, net, length in (
+            ("track", "lateb", 1.5),
+            ("lateb", "late", 0.5),
+            ("apply", "applyb", 0.5),
+        ):
+            c.add(f"{net}_up", self._p(2, 1, length), d=net, g=source, s="vdd", b="vdd")
+            c.add(f"{net}_down", self._n(1, 1, length), d=net, g=source, s="vss", b="vss")
+        length = 0.0 if self._thick else 0.6  # The 1.8 V device's threshold is lower when it is longer.
+        centre = self._low(0.5 if self._thick else 3, 2, length)
         with c.mirrored(inp="inn", refp="refn", platep="platen", gatep="gaten"):
-            c.add("sample", Mim.square(self.capacitance / 2, m=2), top="gatep", bottom="platep")
-            c.add("centre", switch, d="gatep", g="track", s="vcm", b="vss")
-            for phase, net in (("track", "refp"), ("apply", "inp")):
-                c.add(f"{phase}_n", switch, d="platep", g=phase, s=net, b="vss")
-                c.add(f"{phase}_p", self._p(2, 2), d="platep", g=f"{phase}b", s=net, b="vdd")
+            c.add("sample", Mim.square(self.capacitance / 4, m=4), top="gatep", bottom="platep")
+            c.add("centre", centre, d="gatep", g="track", s="vcm", b="vss")
+            # Kickback flows through the input switches, so their unequal resistances are an offset: they are wide.
+            for phase, net, finger in (("late", "refp", 2), ("apply", "inp", 10)):
+                c.add(f"{phase}_n", self._low(finger, 6, length), d="platep", g=phase, s=net, b="vss")
+                c.add(f"{phase}_p", self._p(finger, 4), d="platep", g=f"{phase}b", s=net, b="vdd")
 
     def spec(self) -> Spec:
         return {
@@ -113,14 +120,15 @@ class Comparator(Cell):
         }
 
     def _bench(self, lab: Lab) -> ComparatorBench:
-        level = lab.supply / 2
+        """Signals sit at half the supply, but lower for 1.8 V switches, which barely conduct there."""
+        level = lab.supply / (3 if self.sampled and not self._thick else 2)
 
         def sampling(tb: Testbench) -> None:
-            tb.voltage("vcm", level)
+            tb.voltage("vcm", lab.supply / 2)
             tb.voltage("refp", level + self.reference / 2)
             tb.voltage("refn", level - self.reference / 2)
-            tb.voltage("track", wave=pulse(lab.supply, 0, PERIOD, 0.25 * PERIOD, EDGE, 0.77 * PERIOD))
-            tb.voltage("apply", wave=pulse(0, lab.supply, PERIOD, 0.27 * PERIOD, EDGE, 0.73 * PERIOD))
+            tb.voltage("track", wave=pulse(lab.supply, 0, PERIOD, 0.3 * PERIOD, EDGE, 0.72 * PERIOD))
+            tb.voltage("apply", wave=pulse(0, lab.supply, PERIOD, 0.33 * PERIOD, EDGE, 0.67 * PERIOD))
 
         if self.sampled:
             return ComparatorBench(lab, sampling, level, PERIOD, EDGE, reference=self.reference)
