@@ -9,7 +9,7 @@ from pathlib import Path
 
 from skyloom.base.errors import InputError
 
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-", "?")
+_MISSING = ("na", "n/a", "null", "none", "-", "?")
 _COMMA_NUMBER = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?")
 _NAME_AND_UNIT = re.compile(
     r"(.*?)\s*(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[_/ ]([munµμ]?[vs]|sec|seconds|volts?))", re.I
@@ -58,6 +58,11 @@ def number(cell: str, decimal: str) -> float | None:
         return float(int(cell, 16)) if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", cell) else None
 
 
+def is_comment(line: str) -> bool:
+    """Whether a line starts with `#`, other than as a spreadsheet's `#N/A` or `#DIV/0!`."""
+    return line.startswith("#") and not re.match(r"#(N/?[AV]\b|[A-Z/0]+[!?])", line)
+
+
 def is_blank(line: str) -> bool:
     """Whether a line holds nothing but separators."""
     return not line.strip(' \t\r\n,;|"\xa0\x1a')
@@ -65,7 +70,7 @@ def is_blank(line: str) -> bool:
 
 def sniff(path: Path, lines: Sequence[Line], decimal: str | None) -> Dialect:
     """The dialect of a file that starts with these lines, none of them blank."""
-    body = [text for _, text in lines if not text.startswith("#")]
+    body = [text for _, text in lines if not is_comment(text)]
     body = body[len(body) // 2 :]
     separator = _separator(body, decimal)
     if separator == "," and decimal is None and _one_column_with_commas(path, lines, body):
@@ -76,10 +81,12 @@ def sniff(path: Path, lines: Sequence[Line], decimal: str | None) -> Dialect:
     shape = next((shape for shape, _ in shapes.most_common() if any(shape)), None)
     if shape is None:
         raise InputError(f"{path}: no rows of numbers")
-    table = [split(text.lstrip("#"), separator) for _, text in lines]
-    first = next(
-        k for k, (_, text) in enumerate(lines) if text[0] != "#" and _is_data(table[k], shape, decimal)
-    )
+    table = [split(text.lstrip("#") if is_comment(text) else text, separator) for _, text in lines]
+    named = False  # whether a row of names has gone by
+    for first, (row, (_, text)) in enumerate(zip(table, lines, strict=True)):  # noqa: B007
+        if not is_comment(text) and _is_data(row, shape, decimal, named):
+            break
+        named |= len(row) == len(shape)
     return Dialect(separator, decimal, lines[first][0], _columns(table[:first], shape))
 
 
@@ -126,14 +133,14 @@ def _decimal_mark(path: Path, cells: Sequence[str]) -> str:
     return ","
 
 
-def _is_data(row: Sequence[str], shape: Sequence[bool], decimal: str) -> bool:
+def _is_data(row: Sequence[str], shape: Sequence[bool], decimal: str, named: bool) -> bool:
     """A row with a value missing or damaged is still data, so that it is named and not skipped."""
     cells = [cell for cell, numeric in zip(row, shape, strict=False) if numeric]
     if not cells or len(row) > len(shape) or (len(row) < len(shape) and number(cells[0], decimal) is None):
         return False
-    if not cells[0]:
-        return any(number(cell, decimal) is not None for cell in cells[1:])
-    return cells[0].lower() in _MISSING or number(cells[0], decimal) is not None
+    if (named or not cells[0]) and any(number(cell, decimal) is not None for cell in cells[1:]):
+        return True
+    return cells[0].lower() in _MISSING or cells[0].startswith("#") or number(cells[0], decimal) is not None
 
 
 def _columns(above: Sequence[list[str]], shape: Sequence[bool]) -> list[Column]:
@@ -145,7 +152,7 @@ def _columns(above: Sequence[list[str]], shape: Sequence[bool]) -> list[Column]:
     )
     units = [""] * len(shape)
     if len(headers) == 2 and any(_NAME_AND_UNIT.fullmatch(f"x_{cell.strip('()[]')}") for cell in headers[1]):
-        units = [cell.strip("()[]") for cell in headers.pop()]
+        units = [cell.strip("()[]-") for cell in headers.pop()]
     columns = []
     for k, numeric in enumerate(shape):
         title = headers[-1][k] if headers else ""

@@ -71,6 +71,8 @@ def test_rounded_times_give_the_round_rate(tmp_path):
         (PLAIN.replace(ROWS[20], "0.08,1x,1"), "'1x', not a finite number"),
         (PLAIN.replace(ROWS[20], "0.08,1,5,1"), ":22: 4 columns"),
         ("lead\n1\n2\n1e999\n", "not a finite number"),
+        ("lead\n1\n#DIV/0!\n2\n3\n", ":3: .*'#DIV/0!'"),
+        (PLAIN.replace(ROWS[0], "about 0,1,1"), ":2: .*'about 0'"),
         ("lead\nx\n", "no rows of numbers"),
         ("\n\n", "empty"),
         ("lead,lead\n5,2\n", "several channels"),
@@ -82,6 +84,18 @@ def test_rounded_times_give_the_round_rate(tmp_path):
 def test_trouble_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text, channel="lead")
+
+
+@pytest.mark.parametrize("form", ["0:00.{:03}", "{} ms", "2024-02-01T10:00:00.{:03}Z"])
+def test_times_written_as_text_give_the_rate_and_show_gaps(tmp_path, form):
+    rows = [f"{form.format(4 * k)},{k % 5}\n" for k in range(200)]
+    assert read(tmp_path, "".join(rows)).fs == 250
+    with pytest.raises(InputError, match="has a gap"):
+        read(tmp_path, "".join(rows[:50] + rows[51:]))
+
+
+def test_a_clock_coarser_than_the_samples_gives_no_rate(tmp_path):
+    assert read(tmp_path, "t_s,x\n" + "".join(f"{k // 10},1\n" for k in range(99))).fs is None
 
 
 def test_nothing_is_guessed(tmp_path):

@@ -10,10 +10,11 @@ from skyloom.behavioral.numerics import Floats, Ints, compiled, stream
 from skyloom.behavioral.oscillator import edges, tap_phases
 from skyloom.behavioral.system import Conversion
 from skyloom.behavioral.systems.vco_adc.logic import CHOP, CLIPPED, ELEMENTS, Logic, reset, step
-from skyloom.behavioral.systems.vco_adc.params import FRACTION, Params
+from skyloom.behavioral.systems.vco_adc.params import FRACTION, LINEAR_SPAN, Params
 
 PHASE_P, PHASE_N, LEAKED, CHOP_BEFORE = range(4)
 RESIDUE, COUNT_ERROR = range(2)
+OVERLOAD = 4 * LINEAR_SPAN  # a residue beyond this is outside what the V/I was characterised for
 
 
 class Analog(NamedTuple):
@@ -72,6 +73,8 @@ class Loop:
         noise = np.array([source.take(count) for source in self._noises])
         codes, traces = np.zeros(count, dtype=np.int64), np.zeros((2, count))
         overloads = _run(self._analog, self._logic, volts + self._params.chop_offset, noise, codes, traces)
+        if self._params.loop_gain >= 2:  # Unstable, though the V/I's compression may hold it off the rails.
+            overloads = count
         named = {"residue": traces[RESIDUE], "count_error": traces[COUNT_ERROR]}
         return Conversion(codes, codes.astype(np.float64) * volts_per_code(self._params), overloads, named)
 
@@ -99,7 +102,7 @@ def _read_counter(count: int, since: float, window: float, gray: bool, mask: int
 
 @compiled
 def _run(a: Analog, logic: Logic, volts: Floats, noise: Floats, codes: Ints, traces: Floats) -> int:
-    """Fill `codes` and `traces`, and count the samples at which the loop clipped or a counter lapped."""
+    """Fill `codes` and `traces`, and count the samples at which the DAC or the V/I clipped, or a counter lapped."""
     s, taps, mask = a.state, len(a.taps) // 2, logic.mask
     counts, rates = np.zeros(2 * taps, dtype=np.int64), np.zeros(2)
     overloads = 0
@@ -137,5 +140,5 @@ def _run(a: Analog, logic: Logic, volts: Floats, noise: Floats, codes: Ints, tra
                     misread = abs(((counts[k] - count + (mask + 1) // 2) & mask) - (mask + 1) // 2)
                     traces[COUNT_ERROR, n] = max(traces[COUNT_ERROR, n], misread)
         codes[n] = step(logic, counts)
-        overloads += lapped or logic.registers[CLIPPED] != 0
+        overloads += lapped or logic.registers[CLIPPED] != 0 or abs(traces[RESIDUE, n]) > OVERLOAD
     return overloads
