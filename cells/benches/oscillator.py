@@ -1,0 +1,160 @@
+"""Starting a ring of differential stages in its fundamental mode, and timing it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skyloom.base.errors import RunError
+from skyloom.pdk.devices import Capacitance, Resistance
+from skyloom.schematics.circuit import Circuit, Instance
+from skyloom.sim.analyses import Tran
+from skyloom.sim.jobs import Vector
+from skyloom.sim.measure import crossings
+from skyloom.sim.testbench import Testbench
+from skyloom.sim.waves import Waves
+
+MIN_SWING = 0.15
+"""Volts. Below this a ring only amplifies rounding errors."""
+GUESSED_SWING, GUESSED_CHARGE = 0.65, 15e-15
+"""Where the search for a ring's pace begins: its supply, and the charge that one stage takes to switch."""
+STEPS_PER_DELAY = 4
+"""Time steps in the delay of one stage, at the least."""
+TAP_LOAD = 4e-15
+"""The clock pins of a counter that counts both edges."""
+
+
+@dataclass(frozen=True)
+class Ring:
+    """The nets of one ring in a flat circuit. `prefix` leads its devices' names."""
+
+    prefix: str
+    top: str
+    outputs: tuple[tuple[str, str], ...]
+
+    @classmethod
+    def find(cls, circuit: Circuit, prefix: str = "") -> Self:
+        """Read the nets off the devices, so that it works before and after layout."""
+        devices = circuit.instances
+        outputs = []
+        while (down := f"{prefix}stage{len(outputs)}.down") + "_a" in devices:
+            outputs.append((devices[f"{down}_b"].nets["d"], devices[f"{down}_a"].nets["d"]))
+        return cls(prefix, devices[f"{prefix}stage0.up_a"].nets["s"], tuple(outputs))
+
+    @property
+    def stages(self) -> int:
+        return len(self.outputs)
+
+    def watch(self, tb: Testbench) -> None:
+        """Keep every net of the ring."""
+        tb.save(self.top, *(net for pair in self.outputs for net in pair))
+
+    def start(self, tb: Testbench, swing: float = GUESSED_SWING) -> None:
+        """Begin with one edge, about to enter the first stage."""
+        self.watch(tb)
+        tb.initial({self.top: swing})
+        for plus, minus in self.outputs:
+            tb.initial({plus: 0.0, minus: swing})
+
+    def edges(self, waves: Waves, start: float = 0.0, stop: float = np.inf) -> tuple[Vector, Vector]:
+        """The times at which any stage switches, in order, and which stage it is. A period has two of each."""
+        found = []
+        for stage, pair in enumerate(self.outputs):
+            for rising in (True, False):
+                times = crossings(waves.x, waves.across(*pair), 0.0, rising)
+                found += [(time, stage) for time in times if start <= time <= stop]
+        table = np.array(sorted(found)).reshape(-1, 2)
+        return table[:, 0], table[:, 1]
+
+    def swing(self, waves: Waves, start: float) -> float:
+        """The least peak voltage between the two outputs of any stage."""
+        return min(float(np.abs(waves.across(*pair)[waves.x >= start]).max()) for pair in self.outputs)
+
+    def period(self, waves: Waves, start: float, stop: float = np.inf) -> float:
+        """The period between two times, as the mean over every stage that completes one."""
+        times, stages = self.edges(waves, start, stop)
+        lap = 2 * self.stages
+        if len(times) <= lap or self.swing(waves, start) < MIN_SWING:
+            raise RunError("the ring stops, or slows down too much to be timed")
+        if np.any(np.diff(stages) % self.stages != 1):
+            raise RunError("the ring does not run in its fundamental mode: it carries several edges")
+        return float(np.mean(times[lap:] - times[:-lap]))
+
+
+class Pace(NamedTuple):
+    """A ring's rough period and supply: enough to plan a short, exact run."""
+
+    period: float
+    swing: float
+    stages: int
+
+    @property
+    def delay(self) -> float:
+        """Seconds for one stage."""
+        return self.period / (2 * self.stages)
+
+
+def find_pace(bench: Callable[[], Testbench], rings: Sequence[Ring], current: float) -> Pace:
+    """Run ever longer until the rings, each fed about this current, switch steadily. The slowest counts."""
+    span = 2 * (rings[0].stages + 4) * GUESSED_CHARGE / current
+    for _ in range(4):
+        tb = bench()
+        for ring in rings:
+            ring.start(tb)
+        waves = tb.options(reltol=1e-3).run(Tran(span, span / (3 * rings[0].stages + 12)))
+        paces = [pace for ring in rings if (pace := _pace(ring, waves, span))]
+        if len(paces) == len(rings):
+            return max(paces)
+        span *= 3
+    supply = min(waves.value(ring.top) for ring in rings)
+    raise RunError(
+        f"the ring does not oscillate: its supply is {supply:.2g} V and its stages do not keep switching; "
+        "check its current, the input's common mode and the size of its latch"
+    )
+
+
+def _pace(ring: Ring, waves: Waves, span: float) -> Pace | None:
+    """None for a ring that stands still, or that only coasts on its initial charge."""
+    times, _ = ring.edges(waves, span / 2)
+    if len(times) < 9 or ring.swing(waves, span / 2) < MIN_SWING:
+        return None
+    early, late = times[4] - times[0], times[-1] - times[-5]
+    if abs(late / early - 1) > 0.1 or span - times[-1] > late:
+        return None
+    period, swing = late / 2 * ring.stages, waves.mean(waves[ring.top], times[-5])
+    return Pace(float(f"{period:.3g}"), round(swing, 3), ring.stages)
+
+
+def spacing_error(times: Vector, period: float) -> Vector:
+    """How far the gaps between the edges of one period are from even, as a share of the even gap."""
+    phases = np.sort(times % period)
+    gaps: Vector = np.diff(phases, append=phases[0] + period)
+    return gaps * len(gaps) / period - 1
+
+
+def part_of(circuit: Circuit, prefix: str, ports: Sequence[str]) -> Circuit:
+    """The devices of a flat circuit under one prefix, with their parasitics. Those that leave go to `vss`."""
+    part = Circuit(circuit.name, list(dict.fromkeys((*ports, "vss"))))
+    for instance in circuit.instances.values():
+        if instance.name.startswith(prefix) and not isinstance(instance.part, Capacitance | Resistance):
+            part.put(instance)
+    _add_wires(part, circuit)
+    inside = set(part.nets)
+    for instance in circuit.instances.values():
+        if isinstance(instance.part, Capacitance):
+            nets = {pin: net if net in inside else "vss" for pin, net in instance.nets.items()}
+            if len(set(nets.values())) > 1:
+                part.put(Instance(instance.name, instance.part, nets))
+    return part
+
+
+def _add_wires(part: Circuit, circuit: Circuit) -> None:
+    """Every extracted resistor that is joined to the part, directly or through others."""
+    wires = [instance for instance in circuit.instances.values() if isinstance(instance.part, Resistance)]
+    inside = set(part.nets)
+    while joined := [wire for wire in wires if inside & set(wire.nets.values())]:
+        for wire in joined:
+            part.put(wire)
+            inside |= set(wire.nets.values())
+        wires = [wire for wire in wires if wire.name not in part.instances]
