@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from skyloom.base.errors import InputError, RunError
-from skyloom.layout.block import Block, compose
+from skyloom.layout.block import Block
 from skyloom.layout.place.clusters import MOST_UNITS, clusters
 from skyloom.layout.place.placer import Unit, place
 from skyloom.layout.route.router import Demands, Routed, Unroutable, route
@@ -70,7 +70,7 @@ class Assembler:
         while len(units) > MOST_UNITS:
             parts = clusters(units)
             units = [self._cluster(part, parts, demands, supplies, slack) for part in parts]
-        placed = compose(place(units, slack))
+        placed = place(units, slack)
         placed = replace(placed, supplies=placed.supplies | supplies)
         if not any(unit.symmetric for unit in units):
             demands = replace(demands, mirror=None)

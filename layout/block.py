@@ -40,6 +40,11 @@ def grown(box: Box, by: int, by_y: int | None = None) -> Box:
     return box[0] - by, box[1] - dy, box[2] + by, box[3] + dy
 
 
+def scaled(box: Box) -> Box:
+    """A box in grid steps, in nanometres."""
+    return box[0] * PITCH, box[1] * PITCH, box[2] * PITCH, box[3] * PITCH
+
+
 def around(x: int, y: int, half_x: int, half_y: int) -> Box:
     return x - half_x, y - half_y, x + half_x, y + half_y
 

@@ -4,14 +4,13 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import klayout.db as db
 
 from skyloom.base.errors import InputError
 from skyloom.base.files import write_bytes
 from skyloom.layout.assembly import Assembler
-from skyloom.layout.block import Block, Box, around, grown, hull
+from skyloom.layout.block import Block, Box, around, grown, scaled
 from skyloom.layout.gds import write_cell
 from skyloom.layout.route.grid import Node
 from skyloom.layout.stream import Stream
@@ -83,7 +82,7 @@ def compile_layout(circuit: Circuit) -> CompiledLayout:
     routed = Assembler().top(built)
     stream = Stream()
     top = stream.cell(routed.block)
-    frame = grown(_scaled(routed.block.box), _RIM)
+    frame = grown(scaled(routed.block.box), _RIM)
     origin = (-frame[0], -frame[1])
     top.transform(db.Trans(*origin))
     outline = db.Box(*frame).moved(*origin)
@@ -119,7 +118,3 @@ def _pin(node: Node, block: Block, origin: tuple[int, int], port: str) -> Pin:
     box[edge] += (_RIM - PAD[level][0]) * (1 if edge > 1 else -1)
     name = ("left", "bottom", "right", "top")[edge]
     return Pin(LEVELS[level], (box[0], box[1], box[2], box[3]), name, port in block.supplies)
-
-
-def _scaled(box: Box) -> Box:
-    return box[0] * PITCH, box[1] * PITCH, box[2] * PITCH, box[3] * PITCH

@@ -7,7 +7,7 @@ from skyloom.base.errors import InputError
 from skyloom.layout.block import Block
 from skyloom.layout.devices.cap_array import Sites, capacitor_array, unit_capacitor
 from skyloom.layout.devices.diode import diode
-from skyloom.layout.devices.fet import matched_fets, single_fet
+from skyloom.layout.devices.fet import half_pair, matched_fets, single_fet
 from skyloom.layout.devices.logic import SUPPLY_PINS, logic_rows
 from skyloom.layout.devices.resistor import matched_resistors, single_resistor
 from skyloom.layout.place.placer import Unit
@@ -19,6 +19,12 @@ from skyloom.schematics.dummies import bordered, is_added
 
 #: Up to this many units of an unmatched capacitor are placed one by one.
 _LOOSE_UNITS = 6
+
+#: With more groups than this on the axis, pairs of single fingers go to either side of it.
+_AXIS_ROOM = 4
+
+#: How firmly a matched group holds to the axis, where its wires can be exact mirror images.
+_FET_LOYALTY, _PASSIVE_LOYALTY = 2.0, 0.7
 
 
 class Builder(Protocol):
@@ -41,9 +47,12 @@ class Units:
         self.mirror = matching.mirror_nets(circuit)
 
     def __iter__(self) -> Iterator[Unit]:
-        for group in matching.groups(self._circuit):
+        groups = matching.groups(self._circuit)
+        crowded = sum(self._centred(group.members) for group in groups) > _AXIS_ROOM
+        for group in groups:
+            apart = crowded and self._has_nothing_to_interleave(group)
             self._take(member.name for member in (*group.members, *group.twins))
-            yield self._matched(group)
+            yield self._paired([half_pair(group.members[0])], group.name) if apart else self._matched(group)
         for names in self._circuit.intent.rings:
             if all(name in self._left and self._is(name, Circuit) for name in names):
                 yield self._ring(names)
@@ -69,8 +78,15 @@ class Units:
             return self._builder.subcircuit(one.part) is self._builder.subcircuit(other.part)
         return one.part == other.part
 
-    def _paired(self, variants: Sequence[Block]) -> Unit:
-        return Unit(tuple(variants), tuple(block.mirrored().renamed(self.mirror) for block in variants))
+    def _has_nothing_to_interleave(self, group: matching.Group) -> bool:
+        """Whether a group is two mirrored FETs of one finger each."""
+        names = [member.name for member in group.members]
+        lone = self._is(group.name, Fet) and group.pattern == ((0, 1),)
+        return lone and self._twins.get(names[0]) == names[1] and self._has_image(names[0])
+
+    def _paired(self, variants: Sequence[Block], matched: str = "") -> Unit:
+        twins = tuple(block.mirrored().renamed(self.mirror) for block in variants)
+        return Unit(tuple(variants), twins, matched=matched)
 
     def _centred(self, instances: Sequence[Instance]) -> bool:
         """Whether these hold both halves of symmetric nets, and so belong on the axis."""
@@ -81,12 +97,12 @@ class Units:
         part, centred = group.members[0].part, self._centred(group.members) and not group.twins
         mirror = self.mirror if centred else None
         if isinstance(part, Fet):
-            return Unit((matched_fets(group, mirror),), on_axis=centred)
+            return Unit(tuple(matched_fets(group, mirror)), on_axis=centred, loyalty=_FET_LOYALTY)
         if isinstance(part, Resistor):
-            return Unit((matched_resistors(group, mirror),), on_axis=centred)
+            return Unit((matched_resistors(group, mirror),), on_axis=centred, loyalty=_PASSIVE_LOYALTY)
         block = self._array(group.members, bordered(group), matching.ground(self._circuit, group), mirror)
         if not group.twins:
-            return Unit((block,), on_axis=centred)
+            return Unit((block,), on_axis=centred, loyalty=_PASSIVE_LOYALTY)
         nets = {
             one.nets[pin]: other.nets[pin]
             for one, other in zip(group.members, group.twins, strict=True)
@@ -123,8 +139,12 @@ class Units:
         paired = self._has_image(name)
         instance, *_ = self._take([name, self._twins[name]] if paired else [name])
         centred = not paired and self._centred([instance]) and self._is_symmetric(instance)
+        matched = name if any(name in group for group in self._circuit.intent.matched) else ""
         for variants in self._blocks(instance, self.mirror if centred else None):
-            yield self._paired(variants) if paired else Unit(tuple(variants), on_axis=centred)
+            if paired:
+                yield self._paired(variants, matched)
+            else:
+                yield Unit(tuple(variants), on_axis=centred, loyalty=_FET_LOYALTY)
 
     def _is_symmetric(self, instance: Instance) -> bool:
         """Whether an instance's own mirror image swaps the nets that the circuit's does."""

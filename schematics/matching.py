@@ -12,16 +12,21 @@ _GROUND_NAMES = ("vss", "vgnd", "gnd", "avss", "vssa", "agnd", "0")
 
 # What a row of fingers needs beyond them, in µm, and the shape that a group should have.
 _ROW_ENDS, _ROW_WIRING = 4.0, 2.5
-_ASPECT, _WIDEST = 2.0, 100.0
+_ASPECT, _WIDEST = 1.5, 100.0
+_MOST_DUMMIES = 4
 
 
 @dataclass(frozen=True)
 class Group:
-    """Matched devices of one unit size, and their pattern. `twins` fill a mirror image of the group."""
+    """Matched devices of one unit size, and their pattern. `twins` fill a mirror image of the group.
+
+    FETs may be drawn in one of the `flatter` patterns instead, with the same number of dummies.
+    """
 
     members: tuple[Instance, ...]
     pattern: patterns.Pattern
     twins: tuple[Instance, ...] = ()
+    flatter: tuple[patterns.Pattern, ...] = ()
 
     @property
     def name(self) -> str:
@@ -110,7 +115,8 @@ def _group(members: list[Instance], halves: dict[str, str]) -> Group | None:
     members = paired or members
     counts = [units(member) for member in members]
     if isinstance(part, Fet):
-        return Group(tuple(members), _finger_pattern(part, counts, bool(paired)))
+        pattern = _finger_pattern(part, counts, bool(paired))
+        return Group(tuple(members), pattern, flatter=_flatter(pattern, counts, bool(paired)))
     if isinstance(part, Resistor):
         return Group(tuple(members), (tuple(patterns.palindrome(counts, chunk=1)),))
     assert isinstance(part, Mim | Mom)
@@ -149,3 +155,16 @@ def _finger_pattern(fet: Fet, counts: list[int], paired: bool) -> patterns.Patte
         rows = [r for r in range(1, common + 1) if common % r == 0 and (r % 2 == 0 or common % 2)]
         return min((patterns.cross_coupled(counts[::2], r) for r in rows), key=cost)
     return min((patterns.folded(counts, r) for r in range(1, min(sum(counts), 64) + 1)), key=cost)
+
+
+def _flatter(pattern: patterns.Pattern, counts: list[int], paired: bool) -> tuple[patterns.Pattern, ...]:
+    """The patterns in fewer rows that can share out this one's dummies, and keep its centroids."""
+    rows = len(pattern)
+    fewer = [r for r in range(1, rows) if rows % r == 0 and rows // r <= _MOST_DUMMIES]
+    if not paired:
+        return tuple(p for p in (patterns.folded(counts, r) for r in fewer) if len(p) in fewer)
+    found = [patterns.cross_coupled(counts[::2], r) for r in fewer if r % 2 == rows % 2]
+    if rows % 2 == 0 and 1 in fewer:
+        upper, lower = patterns.cross_coupled(counts[::2], 2)
+        found.append(((*upper, *lower),))
+    return tuple(found)

@@ -29,7 +29,10 @@ def random_device(rng: random.Random):
     kind = rng.random()
     if kind < 0.62:
         model, nf = rng.choice(list(FET_MODELS)), rng.choice((1, 1, 2, 2, 3, 4, 6, 9))
-        width, length = size(0.42, rng.choice((3, 8, 40))), size(FET_MODELS[model].min_l, rng.choice((1, 2, 20)))
+        width, length = (
+            size(0.42, rng.choice((3, 8, 40))),
+            size(FET_MODELS[model].min_l, rng.choice((1, 2, 20))),
+        )
         return Fet(model, round(width * nf, 3), length, nf, rng.choice((1, 1, 1, 2, 3)))
     if kind < 0.72:
         model = rng.choice(list(SHEET_RESISTANCE))
@@ -67,7 +70,9 @@ def random_circuit(seed: int, size: int = 7, depth: int = 1) -> Circuit:
         elif style < 0.55:
             names = [f"{name}_{copy}" for copy in range(rng.randint(2, 4))]
             for copy in names:
-                free = rng.choice([pin for pin in part.pins if pin in ("d", "g", "p", "bottom", "x")] or [None])
+                free = rng.choice(
+                    [pin for pin in part.pins if pin in ("d", "g", "p", "bottom", "x")] or [None]
+                )
                 circuit.add(copy, part, **(nets | ({free: rng.choice(NETS)} if free else {})))
             (circuit.ring if nested else circuit.match)(*names)
         else:

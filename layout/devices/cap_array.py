@@ -7,10 +7,22 @@ from itertools import accumulate
 
 import numpy as np
 
-from skyloom.layout.block import Block, Child, Drawing, Terminal, around, centroid_error, compose, grown
-from skyloom.layout.devices.capacitor import mim_unit, mom_unit
+from skyloom.layout.block import (
+    Block,
+    Box,
+    Child,
+    Drawing,
+    Terminal,
+    around,
+    centroid_error,
+    compose,
+    grown,
+    scaled,
+    steps,
+)
+from skyloom.layout.devices.capacitor import mim_floor, mim_unit, mom_unit
 from skyloom.pdk.devices import Mim
-from skyloom.pdk.geometry import MET1, MET2, MET3, MET4, PAD, PITCH
+from skyloom.pdk.geometry import MET1, MET2, MET3, MET4, MIM_PLATE_SPACE, PAD, PITCH
 from skyloom.schematics.circuit import Instance
 from skyloom.schematics.patterns import FILLER
 
@@ -39,12 +51,18 @@ def capacitor_array(members: Sequence[Instance], sites: Sites, ground: str, slac
         return mim_unit(w, l, ground, ground) if is_mim else mom_unit(w, l, None, ground)
 
     blocks = [[unit(*site) for site in row] for row in sites]
-    gap = 0 if meshed or is_mim else 1
-    xs = _centres([block.box[::2] for block in blocks[0]], 2 * ((gap + slack + 1) // 2))
-    ys = _centres(
-        [row[0].box[1::2] for row in blocks], gap + slack + (_CHANNEL if is_mim and not meshed else 0)
-    )
-    xs = [x - (xs[0] + xs[-1]) // 2 for x in xs]
+
+    def extent(site: tuple[int, float, float]) -> Box:
+        if is_mim:
+            return grown(mim_floor(*site[1:]), MIM_PLATE_SPACE // 2)
+        return scaled(unit(*site).box)
+
+    gap = slack + (0 if meshed or is_mim else 1)
+    xs = _centres([extent(site)[::2] for site in sites[0]], gap)
+    ys = _centres([extent(row[0])[1::2] for row in sites], gap + (_CHANNEL if is_mim and not meshed else 0))
+    if xs[-1] % 2:
+        xs[len(xs) // 2 :] = [x + 1 for x in xs[len(xs) // 2 :]]
+    xs = [x - xs[-1] // 2 for x in xs]
     live = {(c, r): site[0] for r, row in enumerate(sites) for c, site in enumerate(row) if site[0] != FILLER}
     drawing = Drawing()
     if meshed:
@@ -66,7 +84,7 @@ def capacitor_array(members: Sequence[Instance], sites: Sites, ground: str, slac
 
 
 def _centres(spans: Sequence[Sequence[int]], gap: int) -> list[int]:
-    advances = (before[1] + gap - after[0] for before, after in zip(spans, spans[1:], strict=False))
+    advances = (steps(before[1] - after[0]) + gap for before, after in zip(spans, spans[1:], strict=False))
     return list(accumulate(advances, initial=0))
 
 
@@ -76,7 +94,7 @@ def _strap(drawing: Drawing, line: tuple[int, int, int, int], unit: Block, is_mi
     border = (x0 + unit.box[2] * PITCH, y0) if x1 > x0 else (x0, y0 + unit.box[3] * PITCH)
     if is_mim:
         drawing.add("met4", grown((x0, y0, x1, y1), PAD[MET4][0]))
-        drawing.discourage((MET1, MET2), around(*border, PITCH, PITCH), 20)
+        drawing.discourage((MET1, MET2), around((x0 + x1) // 2, (y0 + y1) // 2, PITCH, PITCH), 20)
         return
     far = (x1 + unit.box[0] * PITCH, y1) if x1 > x0 else (x1, y1 + unit.box[1] * PITCH)
     drawing.add("met1", grown((*border, *far), PAD[MET1][1]))

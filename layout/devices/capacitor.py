@@ -5,22 +5,32 @@ A unit's top plate ends in a cross, whose arms an array extends to join its neig
 
 from dataclasses import replace
 
-from skyloom.layout.block import Block, Box, Drawing, Terminal, around, grown, hull, nm, snap, steps
+from skyloom.layout.block import Block, Box, Drawing, Terminal, around, grown, hull, nm, scaled, snap, steps
 from skyloom.pdk import mom
 from skyloom.pdk.geometry import MET1, MET2, MET3, MET4, MIM_PLATE_SPACE, PAD, PITCH
 from skyloom.pdk.rules import ENCLOSURE, END_ENCLOSURE, SEPARATION, SPACE, WIDTH
 
 #: Grid steps between the met4 straps on a MIM's top plate.
 _STRAP_STEPS = 8
+_TAB = SEPARATION["capm", "via2"] + WIDTH["via2"] // 2
+
+
+def mim_floor(w: float, l: float) -> Box:
+    """A MIM's bottom plate. It runs on below the top plate, for the vias down to met2."""
+    plate = _centred(w, l)
+    return hull(
+        [
+            grown(plate, ENCLOSURE["met3", "capm"]),
+            around(0, plate[1] - _TAB, 0, WIDTH["via2"] // 2 + ENCLOSURE["met3", "via2"]),
+        ]
+    )
 
 
 def mim_unit(w: float, l: float, top: str, bottom: str) -> Block:
-    """A MIM capacitor. Its bottom plate has a tab below the top plate, with vias down to met2."""
-    plate = _centred(w, l)
+    """A MIM capacitor, with its top plate strapped in met4."""
+    plate, floor = _centred(w, l), mim_floor(w, l)
     drawing = Drawing()
     drawing.add("capm", plate)
-    tab = -steps(-plate[1] + SEPARATION["capm", "via2"] + WIDTH["via2"] // 2)
-    floor = hull([grown(plate, ENCLOSURE["met3", "capm"]), around(0, tab * PITCH, *PAD[MET3])])
     drawing.add("met3", floor)
     drawing.keep_out.append((MET3, *grown(floor, MIM_PLATE_SPACE - SPACE["met3"])))
     drawing.discourage((MET4,), floor, 30)
@@ -33,14 +43,16 @@ def mim_unit(w: float, l: float, top: str, bottom: str) -> Block:
         {(x, y) for y in rows for x in range(-across, across + 1)} | {(0, y) for y in range(-up, up + 1)}
     )
     for line in [(0, -up, 0, up), *((-across, y, across, y) for y in rows)]:
-        drawing.add("met4", grown(_scaled(line), PAD[MET4][0]))
+        drawing.add("met4", grown(scaled(line), PAD[MET4][0]))
     for x, y in nodes:
         drawing.cut("via3", x * PITCH, y * PITCH)
 
-    reach = across // 2
-    drawing.add("met2", grown(_scaled((-reach, tab, reach, tab)), *PAD[MET2]))
+    reach, vias = across // 2, plate[1] - _TAB
+    tab = round(vias / PITCH)
+    bus = (-reach * PITCH, min(vias, tab * PITCH), reach * PITCH, max(vias, tab * PITCH))
+    drawing.add("met2", grown(bus, *PAD[MET2]))
     for x in range(-reach, reach + 1):
-        drawing.cut("via2", x * PITCH, tab * PITCH)
+        drawing.cut("via2", x * PITCH, vias)
     terminals = (
         Terminal.at(top, [(x, y, MET4) for x, y in nodes]),
         Terminal.at(bottom, [(x, tab, MET2) for x in range(-reach, reach + 1)]),
@@ -90,8 +102,8 @@ def mom_unit(w: float, l: float, top: str | None, bottom: str) -> Block:
         drawing.add("met1", (cage[0], -slot, cage[0] + rail, slot))
     else:
         drawing.add("mom", cage)
-        drawing.add("met1", grown(_scaled((-side, 0, side, 0)), half))
-        drawing.add("met1", grown(_scaled((0, -rise, 0, rise)), half))
+        drawing.add("met1", grown(scaled((-side, 0, side, 0)), half))
+        drawing.add("met1", grown(scaled((0, -rise, 0, rise)), half))
         arms = [(-side, 0), (side, 0), (0, -rise), (0, rise)]
         terminals.insert(0, Terminal.at(top, [(x, y, MET1) for x, y in arms]))
     block = Block.drawn(drawing, (-side, -rise, side, rise), "metal", terminals)
@@ -101,7 +113,3 @@ def mom_unit(w: float, l: float, top: str | None, bottom: str) -> Block:
 def _centred(w: float, l: float) -> Box:
     left, bottom = -snap(nm(w) / 2), -snap(nm(l) / 2)
     return left, bottom, left + nm(w), bottom + nm(l)
-
-
-def _scaled(box: Box) -> Box:
-    return box[0] * PITCH, box[1] * PITCH, box[2] * PITCH, box[3] * PITCH

@@ -48,12 +48,21 @@ def single_fet(instance: Instance, mirror: Mapping[str, str] | None = None) -> l
         tuple((0,) * min(length, count - start) for start in range(0, count, length))
         for length in sorted(lengths, reverse=True)
     ]
-    return [_block((instance,), pattern, mirror, dummies=False) for pattern in patterns]
+    return [_block((instance,), pattern, mirror) for pattern in patterns]
 
 
-def matched_fets(group: Group, mirror: Mapping[str, str] | None) -> Block:
-    """Interleaved FETs, with a dummy finger at each end of each row."""
-    return _block(group.members, group.pattern, mirror, dummies=True)
+def matched_fets(group: Group, mirror: Mapping[str, str] | None) -> list[Block]:
+    """Interleaved FETs in each of their patterns, with dummy fingers at both ends of every row."""
+    blocks = []
+    for pattern in (group.pattern, *group.flatter):
+        ends = (DUMMY,) * (len(group.pattern) // len(pattern))
+        blocks.append(_block(group.members, tuple((*ends, *row, *ends) for row in pattern), mirror))
+    return blocks
+
+
+def half_pair(instance: Instance) -> Block:
+    """A matched FET of one finger, which has nothing to interleave, with its half of the pair's dummies."""
+    return _block((instance,), ((DUMMY, 0),), None)
 
 
 @dataclass(frozen=True)
@@ -78,18 +87,16 @@ def _fet(instance: Instance) -> Fet:
     return instance.part
 
 
-def _block(
-    members: Sequence[Instance], pattern: Pattern, mirror: Mapping[str, str] | None, dummies: bool
-) -> Block:
+def _block(members: Sequence[Instance], pattern: Pattern, mirror: Mapping[str, str] | None) -> Block:
     fet, bulk = _fet(members[0]), members[0].nets["b"]
     well = ("hv_" if fet.kind.thick_oxide else "") + fet.kind.polarity
-    rows = _rows(members, pattern, well, dummies)
+    rows = _rows(members, pattern, well)
     width = max(steps(2 * (max(row.half_width for row in rows) + RING_MARGIN[well])), least_side(well))
-    width += width % 2 if mirror is not None or dummies else 0
+    width += width % 2 if mirror is not None else 0
     sides = (-(width // 2), width - width // 2)
     rows = [shifted(row, sum(sides) * PITCH // 2) for row in rows]
     gates = [plan_buses(_gate_columns(row), MET1, sides, mirror) for row in rows]
-    straps = [plan_buses(_strap_columns(row, dummies), MET2, sides, mirror) for row in rows]
+    straps = [plan_buses(_strap_columns(row), MET2, sides, mirror) for row in rows]
     rise = RING_MARGIN[well] + nm(fet.finger_width) + GATE_HEAD_RISE
     gate_tracks = max(map(track_count, gates))
     gate_row = max(steps(rise), max(map(track_count, straps)) + 1, least_side(well) - gate_tracks)
@@ -106,10 +113,14 @@ def _block(
                 places.setdefault(finger.member, []).append((x + finger.l / 2, base * PITCH))
     lines = [index * frame.height for index in range(len(rows) + 1)]
     block = ringed(drawing, well, bulk, sides, lines, terminals)
-    return replace(block, centroid_errors={members[0].name: centroid_error(places)}) if dummies else block
+    return (
+        replace(block, centroid_errors={members[0].name: centroid_error(places)})
+        if len(members) > 1
+        else block
+    )
 
 
-def _rows(members: Sequence[Instance], pattern: Pattern, well: str, dummies: bool) -> list[Row]:
+def _rows(members: Sequence[Instance], pattern: Pattern, well: str) -> list[Row]:
     fet, bulk = _fet(members[0]), members[0].nets["b"]
     fingers = {i: Finger(i, nm(fet.l), m.nets["s"], m.nets["g"], m.nets["d"]) for i, m in enumerate(members)}
     fingers[DUMMY] = Finger(DUMMY, nm(dummy_length(fet)), bulk, bulk, bulk)
@@ -122,9 +133,27 @@ def _rows(members: Sequence[Instance], pattern: Pattern, well: str, dummies: boo
         if owners[::-1] in faced:
             faced[owners] = [finger.flipped() for finger in reversed(faced[owners[::-1]])]
             continue
-        line = [fingers[owner] for owner in ((DUMMY, *owners, DUMMY) if dummies else owners)]
+        line = [fingers[owner] for owner in owners]
         faced[owners] = oriented(line, fingers if owners == owners[::-1] else swapped)
+        if len(pattern) == 1 and _unfolded(owners):
+            faced[owners] = _seamed(line, swapped)
     return [lay_row(faced[owners], well, _TAP_SPAN - 4 * PITCH if tall else None) for owners in pattern]
+
+
+def _unfolded(owners: Sequence[int]) -> bool:
+    """Whether a row is two cross-coupled rows side by side."""
+    live = [owner for owner in owners if owner != DUMMY]
+    half = live[: len(live) // 2]
+    return live == half + half[::-1] and half == [owner ^ 1 for owner in reversed(half)]
+
+
+def _seamed(line: Sequence[Finger], swapped: Mapping[int, Finger]) -> list[Finger]:
+    """Two cross-coupled rows that share diffusion in the middle only on a net common to the pair."""
+    ends = next(index for index, finger in enumerate(line) if finger.member != DUMMY)
+    half = oriented([*line[: len(line) // 2], *line[:ends]], swapped)[: len(line) // 2]
+    other = [finger.flipped() for finger in reversed(half)]
+    other[0] = replace(other[0], parted=half[ends].left != half[-1].right)
+    return half + other
 
 
 def _gate_columns(row: Row) -> dict[str, list[int]]:
@@ -135,13 +164,13 @@ def _gate_columns(row: Row) -> dict[str, list[int]]:
     return columns
 
 
-def _strap_columns(row: Row, dummies: bool) -> dict[str, list[int]]:
+def _strap_columns(row: Row) -> dict[str, list[int]]:
     """The sources and drains that met2 gathers. A dummy's own are tied to the ring in li."""
     columns: dict[str, list[int]] = {}
     live = [(x, x + finger.l) for x, finger in row.gates if finger.member != DUMMY]
     reach = row.gates[0][0] - row.columns[0][0]
     for x, net in row.columns:
-        if not dummies or live[0][0] - reach <= x <= live[-1][1] + reach:
+        if live[0][0] - reach <= x <= live[-1][1] + reach:
             columns.setdefault(net, []).append(x)
     return columns
 

@@ -17,7 +17,10 @@ _BREAK, _BARE_DRAIN = 10, 1
 
 @dataclass(frozen=True)
 class Finger:
-    """One gate of a group's member, with the nets to its left and right. `l` is in nm."""
+    """One gate of a group's member, with the nets to its left and right. `l` is in nm.
+
+    One that is `parted` shares no diffusion with the finger to its left.
+    """
 
     member: int
     l: int
@@ -25,6 +28,7 @@ class Finger:
     gate: str
     right: str
     source_left: bool = True
+    parted: bool = False
 
     def flipped(self) -> "Finger":
         return replace(self, left=self.right, right=self.left, source_left=not self.source_left)
@@ -74,7 +78,7 @@ def lay_row(fingers: Sequence[Finger], well: str, longest_bay: int | None) -> Ro
     row, x = Row(), 0
     strip = bay = 0
     for index, finger in enumerate(fingers):
-        if index and (index in cuts or fingers[index - 1].right != finger.left):
+        if index and (index in cuts or finger.parted or fingers[index - 1].right != finger.left):
             row.diffusions.append((strip, x))
             if index in cuts:
                 row.bays.append((bay, x))

@@ -31,6 +31,7 @@ _HALF = WIDTH["mcon"] // 2
 _MCON_PAD = (_HALF + END_ENCLOSURE["met1", "mcon"], _HALF + ENCLOSURE["met1", "mcon"])
 _ROW_STEPS = ROW_HEIGHT // PITCH
 _MOST_FILLS, _MOST_TRIALS = 8, 3000
+_REACH = 2 * PITCH // 3
 
 
 @functools.cache
@@ -238,15 +239,16 @@ def _accesses(outline: _Outline, pin: _Pin, offset: int) -> Iterator[_Access]:
                 spot = tuple(
                     GRID * round(min(max(c, room[a]), room[a + 2]) / GRID) for a, c in enumerate((x, y))
                 )
-                if max(abs(spot[0] - x), abs(spot[1] - y)) > PITCH // 2 + GRID:
+                if max(abs(spot[0] - x), abs(spot[1] - y)) > _REACH:
                     continue
                 contact = (spot[0], spot[1]) if on_li else None
-                pad = around(spot[0], spot[1], *PAD[MET1])
                 for halves in (_MCON_PAD, _MCON_PAD[::-1]):
                     patch = hull([around(spot[0], spot[1], *halves), around(x, y, *PAD[MET1])])
                     yield _Access((column, track, MET1), contact, patch)
-                patch = hull([pad, around(x, y, *PAD[MET2])])
-                yield _Access((column, track, MET2), contact, pad, (spot[0], spot[1]), patch)
+                for halves in (PAD[MET1], PAD[MET1][::-1]):
+                    pad = around(spot[0], spot[1], *halves)
+                    patch = hull([pad, around(x, y, *PAD[MET2])])
+                    yield _Access((column, track, MET2), contact, pad, (spot[0], spot[1]), patch)
 
 
 def _is_legal(outline: _Outline, pin: _Pin, way: _Access) -> bool:

@@ -9,7 +9,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
+
+from skyloom.layout.jit import compiled, inner
 
 FREE, ON_AXIS, PAIR = 0, 1, 2
 _WIRE_WEIGHT, _ASPECT_WEIGHT, _SPREAD_WEIGHT, _OVERFLOW_WEIGHT = 0.35, 0.04, 0.1, 1.5
@@ -21,6 +22,8 @@ class Problem(NamedTuple):
 
     kinds: Any  # [unit]
     first_item: Any  # [unit]
+    stray_costs: Any  # [unit]: what it costs to leave the axis
+    pulls: Any  # [unit]: what the distance between the halves of a pair costs
     variants: Any  # [unit]: how many
     boxes: Any  # [item, variant, 4]
     gaps: Any  # [axis, item, item]: from the first item's far side to the second's near side
@@ -33,37 +36,68 @@ class Problem(NamedTuple):
     limits: Any  # the width and height to stay within
 
 
-@njit(cache=True)
 def anneal(problem: Problem, moves: int, seed: int) -> tuple[Any, float]:
     """The best placement found, as rows of (x, y, variant) by item, and its cost."""
-    np.random.seed(seed)
-    count = len(problem.kinds)
-    state = np.zeros((3, count), np.int64)  # order, x, variant
-    state[0] = np.arange(count)
-    places = np.zeros((len(problem.rings), 7), np.int64)  # x, y, variant, outline
-    trial_places, trial, done = places.copy(), state.copy(), np.zeros(len(places), np.int64)
-    cost = _drop(problem, state, places, done, 0)
-    best, best_cost = places.copy(), cost
+    states = np.zeros((2, 3, len(problem.kinds)), np.int64)  # order, x, variant: as they are, and as tried
+    states[:, 0] = np.arange(len(problem.kinds))
+    places = np.zeros(
+        (3, len(problem.rings), 7), np.int64
+    )  # x, y, variant, outline: the same two, and the best
+    dice = np.array([(seed + 1) * 2654435761], np.int64)
+    cost = _anneal(problem, moves, dice, *states, *places, np.zeros(len(problem.rings), np.int64))
+    return places[2, :, :3], cost
+
+
+@compiled
+def _anneal(
+    problem: Problem,
+    moves: int,
+    dice: Any,
+    state: Any,
+    trial: Any,
+    places: Any,
+    tried: Any,
+    best: Any,
+    done: Any,
+) -> float:
+    count, cost, best_cost = len(problem.kinds), np.inf, np.inf
+    heat, cooling = _HOT, math.exp(math.log(_COLD / _HOT) / moves)
     for move in range(moves):
-        heat = _HOT * (_COLD / _HOT) ** (move / moves)
-        trial[:] = state
-        _perturb(problem, trial, places)
+        heat *= cooling
+        _copy(state, trial)
         same = 0
-        while same < count and _unchanged(state, trial, same):
-            same += 1
+        if move:
+            _perturb(problem, trial, places, dice)
+            while same < count and _unchanged(state, trial, same):
+                same += 1
         if same == count:
             continue
-        trial_places[:] = places
-        trial_cost = _drop(problem, trial, trial_places, done, same)
-        if trial_cost < cost or np.random.random() < math.exp((cost - trial_cost) / heat):
-            state, trial, places, trial_places, cost = trial, state, trial_places, places, trial_cost
+        _copy(places, tried)
+        _drop(problem, trial, tried, done, same)
+        trial_cost = _cost(problem, tried)
+        if trial_cost < cost or _roll(dice, 1 << 20) < (1 << 20) * math.exp((cost - trial_cost) / heat):
+            state, trial, places, tried, cost = trial, state, tried, places, trial_cost
             if cost < best_cost:
-                best[:] = places
+                _copy(places, best)
                 best_cost = cost
-    return best, best_cost
+    return best_cost
 
 
-@njit(cache=True, inline="always")
+@inner
+def _roll(dice: Any, sides: int) -> int:
+    """A number from 0 below `sides`, by a generator that no library's version can change."""
+    dice[0] = (dice[0] * 25214903917 + 11) & ((1 << 48) - 1)
+    return int((dice[0] >> 17) % sides)
+
+
+@inner
+def _copy(source: Any, target: Any) -> None:
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]
+
+
+@inner
 def _unchanged(state: Any, trial: Any, rank: int) -> bool:
     unit = state[0, rank]
     return bool(
@@ -71,58 +105,59 @@ def _unchanged(state: Any, trial: Any, rank: int) -> bool:
     )
 
 
-@njit(cache=True)
-def _perturb(problem: Problem, state: Any, places: Any) -> None:
-    count = state.shape[1]
-    rank, other_rank = np.random.randint(count), np.random.randint(count)
+@inner
+def _perturb(problem: Problem, state: Any, places: Any, dice: Any) -> None:
+    """One random move: a new variant, rank or neighbour, a swap, a nudge, or a push of a whole side."""
+    count, boxes = state.shape[1], problem.boxes
+    roll = _roll(dice, 1 << 30)
+    move, way, coin, luck, step = (
+        roll % 20,
+        roll // 20 % 6,
+        roll // 120 % 2,
+        roll // 240 % 10,
+        roll // 2400 % 6,
+    )
+    side, step = 2 * coin, step - 3 if step < 3 else step - 2
+    rank, other_rank = _roll(dice, count), _roll(dice, count)
     unit, other = state[0, rank], state[0, other_rank]
-    item = problem.first_item[unit]
-    beside = problem.first_item[other] + (np.random.randint(2) if problem.kinds[other] == PAIR else 0)
-    choice = np.random.random()
-    if choice < 0.2 or np.random.random() < 0.1:
-        state[2, unit] = np.random.randint(problem.variants[unit])
-        side = 2 * np.random.randint(2)
-        state[1, unit] = places[item, 3 + side] - problem.boxes[item, state[2, unit], side]
-    box = problem.boxes[item, state[2, unit]]
-    if choice < 0.2:
-        return
-    if choice < 0.3:
-        _reorder(state[0], rank, other_rank)
-    elif choice < 0.65:
-        shared = problem.rings[item] >= 0 and problem.rings[item] == problem.rings[beside]
-        way = np.random.randint(6)
+    item, theirs = problem.first_item[unit], problem.first_item[other]
+    if move < 4 or luck == 0:
+        state[2, unit] = _roll(dice, problem.variants[unit])
+        state[1, unit] = places[item, 3 + side] - boxes[item, state[2, unit], side]
+    left, right = boxes[item, state[2, unit], 0], boxes[item, state[2, unit], 2]
+    if 6 <= move < 13:
+        beside = theirs + (coin if problem.kinds[other] == PAIR else 0)
+        spaced = problem.rings[item] < 0 or problem.rings[item] != problem.rings[beside]
         if way < 2:
-            state[1, unit] = places[beside, 5] + (0 if shared else problem.gaps[0, beside, item]) - box[0]
+            state[1, unit] = places[beside, 5] + spaced * problem.gaps[0, beside, item] - left
         elif way < 4:
-            state[1, unit] = places[beside, 3] - (0 if shared else problem.gaps[0, item, beside]) - box[2]
+            state[1, unit] = places[beside, 3] - spaced * problem.gaps[0, item, beside] - right
         else:
-            state[1, unit] = places[beside, 3] - box[0] if way == 4 else places[beside, 5] - box[2]
-        if np.random.random() < 0.7:
-            _reorder(state[0], rank, other_rank)
-    elif choice < 0.8:
+            state[1, unit] = places[beside, 3] - left if way == 4 else places[beside, 5] - right
+    elif 13 <= move < 16:
         state[0, rank], state[0, other_rank] = other, unit
-        theirs, side = problem.first_item[other], 2 * np.random.randint(2)
-        state[1, unit] = places[theirs, 3 + side] - box[side]
-        state[1, other] = places[item, 3 + side] - problem.boxes[theirs, state[2, other], side]
-    elif choice < 0.9:
-        state[1, unit] += (1 + np.random.randint(3)) * (2 * np.random.randint(2) - 1)
-    else:
-        step, side = (1 + np.random.randint(2)) * (2 * np.random.randint(2) - 1), 2 * np.random.randint(2) - 1
+        state[1, unit] = places[theirs, 3 + side] - (right if side else left)
+        state[1, other] = places[item, 3 + side] - boxes[theirs, state[2, other], side]
+    elif 16 <= move < 18:
+        state[1, unit] += step
+    elif move >= 18:
         for moved in range(count):
-            if (places[problem.first_item[moved], 4 - side] - places[item, 4 - side]) * side >= 0:
-                state[1, moved] += step
+            beyond = (places[problem.first_item[moved], 5 - side] - places[item, 5 - side]) * (side - 1) >= 0
+            state[1, moved] += step * (beyond and (problem.kinds[moved] != ON_AXIS or state[1, moved] != 0))
+    if problem.kinds[unit] == ON_AXIS and (move >= 16 or _roll(dice, 3 + coin) < 2) and places[item, 0] == 0:
+        state[1, unit] = 0
+    if problem.kinds[unit] == ON_AXIS and move < 6 and way < 3:
+        state[1, unit] = 0
+    if 4 <= move < 6 or (6 <= move < 13 and luck < 7):
+        direction = 1 if other_rank > rank else -1
+        while rank != other_rank:
+            state[0, rank], state[0, rank + direction] = state[0, rank + direction], state[0, rank]
+            rank += direction
 
 
-@njit(cache=True)
-def _reorder(order: Any, source: int, target: int) -> None:
-    step = 1 if target > source else -1
-    for rank in range(source, target, step):
-        order[rank], order[rank + step] = order[rank + step], order[rank]
-
-
-@njit(cache=True)
-def _drop(problem: Problem, state: Any, places: Any, done: Any, settled: int) -> float:
-    """Place the units from rank `settled` on, and return the cost of the whole."""
+@inner
+def _drop(problem: Problem, state: Any, places: Any, done: Any, settled: int) -> None:
+    """Place the units from rank `settled` on."""
     boxes, gaps, rings = problem.boxes, problem.gaps, problem.rings
     fallen = 0
     for rank in range(state.shape[1]):
@@ -142,14 +177,13 @@ def _drop(problem: Problem, state: Any, places: Any, done: Any, settled: int) ->
         for item in range(first, last):
             done[fallen] = item
             fallen += 1
-    return float(_cost(problem, places))
 
 
-@njit(cache=True, inline="always")
+@inner
 def _legal_x(problem: Problem, unit: int, x: int, variant: int) -> int:
     """The nearest x at which a unit keeps its symmetry, and the halves of a pair their distance."""
     if problem.kinds[unit] != PAIR:
-        return x if problem.kinds[unit] == FREE else 0
+        return x if problem.stray_costs[unit] < np.inf else 0
     item = problem.first_item[unit]
     left, right = problem.boxes[item, variant, 0], problem.boxes[item, variant, 2]
     shared = problem.rings[item] >= 0 and problem.rings[item] == problem.rings[item + 1]
@@ -160,7 +194,7 @@ def _legal_x(problem: Problem, unit: int, x: int, variant: int) -> int:
     return int(x if x + right <= -least else (0 if shared else -least) - right)
 
 
-@njit(cache=True, inline="always")
+@inner
 def _floor(
     gaps: Any, rings: Any, places: Any, done: Any, fallen: int, first: int, last: int, height: int
 ) -> int:
@@ -190,7 +224,7 @@ def _floor(
     return y
 
 
-@njit(cache=True)
+@inner
 def _cost(problem: Problem, places: Any) -> float:
     left, right, top, spread = places[0, 3], places[0, 5], 0, 0.0
     for item in range(len(places)):
@@ -208,11 +242,19 @@ def _cost(problem: Problem, places: Any) -> float:
             x0, y0 = min(x0, x + pins[pin, variant, 2]), min(y0, y + pins[pin, variant, 3])
             x1, y1 = max(x1, x + pins[pin, variant, 0]), max(y1, y + pins[pin, variant, 1])
         wire += problem.net_weights[net] * (max(x1 - x0, 0) + max(y1 - y0, 0))
+    intent = 0.0
+    for unit in range(len(problem.kinds)):
+        item = problem.first_item[unit]
+        if places[item, 0] != 0:
+            intent += problem.stray_costs[unit]
+        intent += problem.pulls[unit] * abs(places[item, 3] + places[item, 5]) / side
     overflow = max(width / problem.limits[0] - 1, 0) + max(top / problem.limits[1] - 1, 0)
+    skew = math.log(width / (top + 2))
     return float(
         math.log(width * (top + 2) / problem.area)
-        + _ASPECT_WEIGHT * math.log(width / (top + 2)) ** 2
+        + _ASPECT_WEIGHT * skew * skew
         + _WIRE_WEIGHT * wire / side
         + _SPREAD_WEIGHT * spread / (problem.area * side)
         + _OVERFLOW_WEIGHT * overflow
+        + intent
     )

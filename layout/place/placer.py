@@ -1,16 +1,18 @@
 """Places blocks compactly, with short wires, legal well spacing and one axis of symmetry."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skyloom.layout.block import Block, Child, Ints
+from skyloom.layout.block import Block, Child, Ints, compose
 from skyloom.layout.place.anneal import FREE, ON_AXIS, PAIR, Problem, anneal
 from skyloom.pdk.geometry import PITCH, TILE_HEIGHT, TILE_WIDTHS, block_gap
 
 _MOVES_PER_UNIT, _STARTS = 2500, 3
 _SUPPLY_WEIGHT, _SYMMETRIC_WEIGHT = 0.2, 1.5
+_STRAY, _PULL = 0.05, 0.3
 _LIKELY_FILL = 0.75
 
 
@@ -18,12 +20,16 @@ _LIKELY_FILL = 0.75
 class Unit:
     """What the placer moves: any one of some variants of a block.
 
-    One that is `on_axis` stays centred. With `twins`, each variant has a mirror image on the other side.
+    One that is `on_axis` stays centred, unless leaving saves more than `loyalty` times its own share of the
+    area, and a little more. With `twins`, each variant has a mirror image on the other side, and a
+    `matched` pair, named by its first device, is kept close.
     """
 
     variants: tuple[Block, ...]
     twins: tuple[Block, ...] = ()
     on_axis: bool = False
+    loyalty: float = math.inf
+    matched: str = ""
 
     @property
     def symmetric(self) -> bool:
@@ -45,8 +51,8 @@ def gap(near: Block, far: Block, axis: int) -> int:
     return max(0, *needs)
 
 
-def place(units: Sequence[Unit], slack: int) -> list[Child]:
-    """A place for each unit. `slack` adds grid steps between all blocks, for wires."""
+def place(units: Sequence[Unit], slack: int) -> Block:
+    """The units in their places, unwired. `slack` adds grid steps between all blocks, for wires."""
     items: list[list[Block]] = []
     for unit in units:
         sides = (unit.variants, unit.twins) if unit.twins else (unit.variants,)
@@ -54,7 +60,16 @@ def place(units: Sequence[Unit], slack: int) -> list[Child]:
     problem = _problem(units, items, slack)
     runs = (anneal(problem, _MOVES_PER_UNIT * len(units), seed) for seed in range(_STARTS))
     places, _ = min(runs, key=lambda run: run[1])
-    return [Child(item[v], x, y) for item, (x, y, v) in zip(items, places[:, :3].tolist(), strict=True)]
+    children = [Child(item[v], x, y) for item, (x, y, v) in zip(items, places.tolist(), strict=True)]
+    placed = compose(children)
+    apart = {
+        unit.matched: round(
+            abs(2 * children[first].x + sum(children[first].block.box[::2])) * PITCH / 2000, 3
+        )
+        for unit, first in zip(units, problem.first_item, strict=True)
+        if unit.matched
+    }
+    return replace(placed, centroid_errors={**placed.centroid_errors, **apart})
 
 
 def _problem(units: Sequence[Unit], items: list[list[Block]], slack: int) -> Problem:
@@ -69,10 +84,12 @@ def _problem(units: Sequence[Unit], items: list[list[Block]], slack: int) -> Pro
     ]
     keys = [item[0].ring for item in items]
     rings = [-1 if key is None or slack else keys.index(key) for key in keys]
-    area = float(sum(min((block.width + 1) * (block.height + 1) for block in item) for item in items))
+    area = float(sum(min(map(_area, item)) for item in items))
     return Problem(
         _ints(kinds),
         _ints(firsts),
+        np.array([u.loyalty * (_STRAY + _area(u.variants[0]) / area) if u.on_axis else 0.0 for u in units]),
+        np.array([_PULL / len(units) if unit.matched else 0.0 for unit in units]),
         _ints([len(items[first]) for first in firsts]),
         _ints(boxes),
         _ints(gaps),
@@ -122,6 +139,10 @@ def _limits(area: float) -> np.ndarray:
         if area < _LIKELY_FILL * width * height:
             return np.array([width, height])
     return np.array([np.inf, np.inf])
+
+
+def _area(block: Block) -> int:
+    return (block.width + 1) * (block.height + 1)
 
 
 def _ints(values: object) -> Ints:

@@ -39,6 +39,9 @@ class Grid:
             spent=np.zeros(size),
             parent=np.zeros(size, np.int64),
             visit=np.zeros(size, np.int32),
+            queue=np.zeros(size + 1, np.int64),
+            ranks=np.zeros(size + 1),
+            slots=np.zeros(size, np.int64),
         )
 
     def numbers(self, nodes: Ints) -> Ints:
@@ -66,8 +69,12 @@ class Grid:
     ) -> list[int]:
         """The cheapest path to a goal, from its source to its end."""
         self._visit += 2
-        found = search(self.maze, sources, goal, aim, mode, step_costs, self.crowding, self._visit)
-        return list(found[::-1].tolist())
+        node = search(self.maze, sources, goal, aim, mode, step_costs, self.crowding, self._visit)
+        path = []
+        while node >= 0:
+            path.append(node)
+            node = int(self.maze.parent[node])
+        return path[::-1]
 
     def _painted(self, areas: Ints, reach: list[int], values: Ints | None = None) -> NDArray[np.float32]:
         target = np.zeros((len(LEVELS), self.rows, self.columns), np.float32)

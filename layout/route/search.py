@@ -3,12 +3,11 @@
 A node's number is (level * rows + y) * columns + x.
 """
 
-import heapq
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from skyloom.layout.jit import compiled, inner
 from skyloom.pdk.geometry import MET1, MET2, MET3, MET4
 
 #: How a wire is searched for: alone, beside its mirror image on another net, or as half of its own.
@@ -34,9 +33,12 @@ class Maze(NamedTuple):
     spent: Any
     parent: Any
     visit: Any
+    queue: Any  # a binary heap of nodes, with their priorities in `ranks` and their places in `slots`
+    ranks: Any
+    slots: Any
 
 
-@njit(cache=True)
+@compiled
 def paint(target: Any, areas: Any, reach: Any, values: Any, left: int, bottom: int, pitch: int) -> None:
     """Raise to its value each node of `target[level, y, x]` nearer to an area than that level's reach."""
     for index in range(len(areas)):
@@ -50,32 +52,33 @@ def paint(target: Any, areas: Any, reach: Any, values: Any, left: int, bottom: i
                 target[level, y, x] = max(target[level, y, x], values[index])
 
 
-@njit(cache=True)
+@compiled
 def search(
     maze: Maze, sources: Any, goal: int, aim: Any, mode: int, step_costs: Any, crowding: float, visit: int
-) -> Any:
-    """The cheapest path from any source to the goal, end first; empty if there is none.
+) -> int:
+    """The end of the cheapest path from any source to the goal, which `maze.parent` leads back from, or -1.
 
     `aim` is the box that a terminal goal lies in, `step_costs[level]` the cost of a step along x and y,
     and `crowding` the price of sharing a node. Two steps in x are twins changing sides.
     """
     columns, rows, axis = maze.columns, maze.rows, maze.axis
     plane, spent, parent, seen = columns * rows, maze.spent, maze.parent, maze.visit
-    heap = [(0.0, np.int64(0))]
-    heap.pop()
+    queued = 0
     for source in sources:
-        spent[source], parent[source], seen[source] = 0.0, -1, visit
-        heap.append((_ahead(maze, goal, aim, source % columns, source % plane // columns), np.int64(source)))
-    heapq.heapify(heap)
-    while heap:
-        node = heapq.heappop(heap)[1]
-        if seen[node] != visit:
-            continue
+        if seen[source] != visit:
+            spent[source], parent[source], seen[source] = 0.0, -1, visit
+            _sift_up(
+                maze, queued, source, _ahead(maze, goal, aim, source % columns, source % plane // columns)
+            )
+            queued += 1
+    while queued:
+        node, queued = maze.queue[0], queued - 1
+        _sift_down(maze, queued)
         seen[node] = visit + 1
         x, y, level = node % columns, node % plane // columns, node // plane
         climbed = parent[node] >= 0 and abs(parent[node] - node) == plane
-        if _arrived(maze, goal, node, x, y, level):
-            return _trace(parent, node)
+        if _arrived(maze, goal, mode, node, x, y, level):
+            return int(node)
         for way in range(8):
             to_x, to_y, to_level = x, y, level
             if way < 4:
@@ -98,13 +101,17 @@ def search(
             if seen[to] == visit + 1:
                 continue
             cost += spent[node] + _entry(maze, to, to_x, to_y, goal, mode, crowding)
-            if cost < np.inf and (seen[to] != visit or cost < spent[to]):
+            fresh = seen[to] != visit
+            if cost < np.inf and (fresh or cost < spent[to]):
                 spent[to], parent[to], seen[to] = cost, node, visit
-                heapq.heappush(heap, (cost + _ahead(maze, goal, aim, to_x, to_y), np.int64(to)))
-    return np.zeros(0, np.int64)
+                _sift_up(
+                    maze, queued if fresh else maze.slots[to], to, cost + _ahead(maze, goal, aim, to_x, to_y)
+                )
+                queued += fresh
+    return -1
 
 
-@njit(cache=True, inline="always")
+@inner
 def _entry(maze: Maze, node: int, x: int, y: int, goal: int, mode: int, crowding: float) -> float:
     """What it costs to enter a node, with its mirror image if the wire has one."""
     if goal == TERMINAL and maze.marked[node]:
@@ -124,7 +131,7 @@ def _entry(maze: Maze, node: int, x: int, y: int, goal: int, mode: int, crowding
     return float(toll + crowding * crowd + _NEIGHBOUR * beside)
 
 
-@njit(cache=True)
+@inner
 def _crossing(maze: Maze, y: int, level: int, to_level: int, crowding: float) -> float:
     """The toll of the nodes, three wide and two high on two levels, in which twins change sides."""
     if y + 1 >= maze.rows or not MET1 <= to_level <= MET4 or not 0 < maze.axis < maze.columns - 1:
@@ -137,8 +144,8 @@ def _crossing(maze: Maze, y: int, level: int, to_level: int, crowding: float) ->
     return toll
 
 
-@njit(cache=True, inline="always")
-def _arrived(maze: Maze, goal: int, node: int, x: int, y: int, level: int) -> bool:
+@inner
+def _arrived(maze: Maze, goal: int, mode: int, node: int, x: int, y: int, level: int) -> bool:
     if goal == TERMINAL:
         return bool(maze.marked[node])
     if goal == ROOF:
@@ -148,10 +155,12 @@ def _arrived(maze: Maze, goal: int, node: int, x: int, y: int, level: int) -> bo
     if goal == AXIS:
         return x == maze.axis and level >= MET1
     sides = (x == 0 or x == maze.columns - 1) + (y == 0 or y == maze.rows - 1)
-    return sides == 1 and (level == MET3 if goal == PIN else level >= MET2)
+    image = x if mode == ALONE else 2 * maze.axis - x
+    image_sides = (image == 0 or image == maze.columns - 1) + (y == 0 or y == maze.rows - 1)
+    return sides == 1 and image_sides == 1 and (level == MET3 if goal == PIN else level >= MET2)
 
 
-@njit(cache=True, inline="always")
+@inner
 def _ahead(maze: Maze, goal: int, aim: Any, x: int, y: int) -> float:
     """About the least that the rest of the way can cost."""
     if goal == TERMINAL:
@@ -161,9 +170,26 @@ def _ahead(maze: Maze, goal: int, aim: Any, x: int, y: int) -> float:
     return 11.0 * (abs(x - maze.axis) if goal == AXIS else min(x, y, maze.columns - 1 - x, maze.rows - 1 - y))
 
 
-@njit(cache=True)
-def _trace(parent: Any, end: int) -> Any:
-    path = [end]
-    while parent[path[-1]] >= 0:
-        path.append(parent[path[-1]])
-    return np.array(path, np.int64)
+@inner
+def _sift_up(maze: Maze, slot: int, node: int, rank: float) -> None:
+    queue, ranks, slots = maze.queue, maze.ranks, maze.slots
+    while slot and ranks[(slot - 1) >> 1] >= rank:
+        above = (slot - 1) >> 1
+        queue[slot], ranks[slot], slots[queue[above]] = queue[above], ranks[above], slot
+        slot = above
+    queue[slot], ranks[slot], slots[node] = node, rank, slot
+
+
+@inner
+def _sift_down(maze: Maze, size: int) -> None:
+    """Fill the emptied top of the heap with the entry just past its end."""
+    queue, ranks, slots = maze.queue, maze.ranks, maze.slots
+    slot, node, rank = 0, queue[size], ranks[size]
+    while 2 * slot + 1 < size:
+        below = 2 * slot + 1
+        below += below + 1 < size and ranks[below + 1] < ranks[below]
+        if ranks[below] >= rank:
+            break
+        queue[slot], ranks[slot], slots[queue[below]] = queue[below], ranks[below], slot
+        slot = below
+    queue[slot], ranks[slot], slots[node] = node, rank, slot
