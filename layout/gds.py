@@ -10,7 +10,8 @@ from skyloom.base.errors import InputError, nearest
 from skyloom.pdk.layers import LAYERS
 
 _GZIP = b"\x1f\x8b"
-_SIGNATURES = (b"\x00\x06\x00\x02", b"%SEMI-OASIS")
+_GDS, _OASIS = b"\x00\x06\x00\x02", b"%SEMI-OASIS"
+_OASIS_END = (256, b"\x02")  # the last record's size and first byte
 
 
 def read_layout(path: Path, top: str | None = None) -> tuple[db.Layout, db.Cell]:
@@ -69,8 +70,10 @@ def _contents(path: Path) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if not data:
         raise InputError(f"{path} is empty")
-    if not data.startswith(_SIGNATURES):
+    if not data.startswith((_GDS, _OASIS)):
         raise InputError(f"{path} is neither GDS nor OASIS")
+    if data.startswith(_OASIS) and not data[-_OASIS_END[0] :].startswith(_OASIS_END[1]):
+        raise InputError(f"{path} is damaged or cut short: it has no end record")
     return data
 
 

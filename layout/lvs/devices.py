@@ -121,10 +121,11 @@ class Search:
             self._mom(marker, inside[number], net_of)
 
     def _mom(self, marker: db.Polygon, shapes: list[tuple[int, db.Polygon]], net_of: Sequence[int]) -> None:
-        """The two nets with the most edge under the marker are the combs. Others just pass over or under."""
+        """The two nets with the most edge on the lower metals are the combs. Others just pass over."""
         edge: Counter[int] = Counter()
         for piece, polygon in shapes:
-            edge[net_of[piece]] += polygon.perimeter()
+            if self.conductors.pieces[piece].layer in mom.METALS:
+                edge[net_of[piece]] += polygon.perimeter()
         combs = [net for net, _ in edge.most_common(2)]
         shapes = [shape for shape in shapes if net_of[shape[0]] in combs]
         largest = {
@@ -135,7 +136,7 @@ class Search:
         if not layers:
             self._refuse(marker, "a finger capacitor's marker without fingers")
             return
-        if len(combs) == 1 or edge[combs[1]] < edge[combs[0]] / 4:  # both combs on one net, as in a dummy
+        if len(combs) == 1 or edge[combs[1]] < edge[combs[0]] / 8:  # both combs on one net, as in a dummy
             combs = [combs[0], combs[0]]
         own = tuple(metal for metal in layers if metal in mom.METALS) == mom.FINGER_METALS
         model = "cap_mom" if own else "_".join(("cap_mom", *layers))

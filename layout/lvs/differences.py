@@ -96,6 +96,9 @@ class Audit:
             found = self.nets.get(net)
             if found == name:
                 continue
+            if pin not in ("g", "b"):  # merging may have turned the device round
+                own = wanted.members[0].nets.items()
+                pin = next((called for called, on in own if on == name and called not in ("g", "b")), pin)
             if pin == "b":
                 on = found or self._layout.describe(net)
                 yield f"{who}: its bulk is on {on} in the layout, and on {name} in the schematic"

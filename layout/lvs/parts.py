@@ -5,7 +5,7 @@ from collections.abc import Iterable, Set
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-Net = TypeVar("Net", int, str)
+Net = TypeVar("Net", bound=int | str)
 Member = TypeVar("Member")
 
 PINS = {

@@ -6,7 +6,8 @@ up and down, which lands on whatever is nearest there and stops halfway to that 
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numba import njit, types
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Sums = dict[int, float]
+F = TypeVar("F", bound=Callable[..., Any])
 
 #: How far an edge looks, how far past that a nearer conductor still draws its field, and the width of
 #: the strips that are solved one at a time. All in nm.
@@ -32,7 +34,7 @@ class Shape(NamedTuple):
     share: float = 1.23  # how much fringe field a plane on the other side takes,
     share_power: float = 0.84  # and how that falls with its distance
     capture: float = 0.05  # how far past its edge a nearer conductor draws field, in its depths
-    wall: float = 2.7  # and how far before it the side that faces the edge does, in its thicknesses
+    wall: float = 2.7  # and how far before it its side does, in its thicknesses
     arc: float = 0.22  # the field that arcs to a neighbour, over or under the gap
     arc_width: float = 7.5
     arc_room: float = 0.13
@@ -43,9 +45,9 @@ class Shape(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """By level: `thickness` and width `bias` in µm, and `permittivity` in aF/µm, zero for a level whose edges do not count.
+    """By level: `thickness` and width `bias` in µm, and `permittivity` in aF/µm.
 
-    By pair of levels: `plate` in aF/µm² and `gap` in µm.
+    A level of zero permittivity has no edges. By pair of levels: `plate` in aF/µm² and `gap` in µm.
     """
 
     thickness: Floats
@@ -54,6 +56,15 @@ class Stack(NamedTuple):
     plate: Floats
     gap: Floats
     shape: Shape = Shape()
+
+
+def _compiled(function: F) -> F:
+    return cast(F, njit(cache=True, error_model="numpy")(function))
+
+
+def _inner(function: F) -> F:
+    """For compiled callers only, which saves much of the first run's compiling."""
+    return cast(F, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")(function))
 
 
 def solve(boxes: Ints, stack: Stack) -> dict[tuple[int, int, int], float]:
@@ -82,7 +93,7 @@ def solve(boxes: Ints, stack: Stack) -> dict[tuple[int, int, int], float]:
     }
 
 
-@njit(cache=True)
+@_compiled
 def _listed(sums: Sums) -> tuple[Ints, Floats]:
     keys, values = np.empty(len(sums), np.int64), np.empty(len(sums))
     for row, (key, value) in enumerate(sums.items()):
@@ -90,14 +101,14 @@ def _listed(sums: Sums) -> tuple[Ints, Floats]:
     return keys, values
 
 
-@njit(cache=True)
+@_inner
 def _add(sums: Sums, a: int, b: int, kind: int, value: float) -> None:
     if a != b and value > 0:
         key = 2 * (min(a, b) * _NODES + max(a, b)) + kind
         sums[key] = sums.get(key, 0.0) + value
 
 
-@njit(cache=True, nogil=True)
+@_compiled
 def _strip(
     boxes: Ints, order: Ints, xs: Ints, ys: Ints, start: int, plates: bool, stack: Stack, sums: Sums
 ) -> None:
@@ -118,7 +129,7 @@ def _strip(
         _slab(x, owner, (ys[slab + 1] - ys[slab]) * NM, start, plates, stack, sums)
 
 
-@njit(cache=True)
+@_inner
 def _columns(boxes: Ints, active: Ints, xs: Ints, levels: int) -> tuple[Ints, Ints]:
     """A slab's cross-section: the bounds of its columns, and the node on each level of each, or -1."""
     column = np.zeros(len(xs), np.int64)
@@ -142,7 +153,7 @@ def _columns(boxes: Ints, active: Ints, xs: Ints, levels: int) -> tuple[Ints, In
     return x[:count], top
 
 
-@njit(cache=True)
+@_inner
 def _slab(x: Ints, owner: Ints, length: float, start: int, plates: bool, stack: Stack, sums: Sums) -> None:
     columns, levels = owner.shape
     nearest = np.empty((columns, levels, 2), np.int64)  # the occupied level below and above, or -1
@@ -167,7 +178,7 @@ def _slab(x: Ints, owner: Ints, length: float, start: int, plates: bool, stack: 
                     _edge(x, owner, nearest, runs, column, level, step, length, stack, sums)
 
 
-@njit(cache=True)
+@_inner
 def _extent(x: Ints, owner: Ints, column: int, level: int, step: int, limit: int) -> tuple[int, float]:
     """Walk on while the level stays as full or empty as in `column`: the column after, and the µm gone."""
     origin, full = x[column + (step < 0)], owner[column, level] >= 0
@@ -178,7 +189,7 @@ def _extent(x: Ints, owner: Ints, column: int, level: int, step: int, limit: int
     return column, abs(x[column + (step < 0)] - origin) * NM
 
 
-@njit(cache=True)
+@_inner
 def _behind(x: Ints, owner: Ints, column: int, level: int, step: int) -> tuple[float, float, int]:
     """A conductor's width from one edge, the free space behind it, and the column of the next one or -1."""
     free, width = _extent(x, owner, column, level, step, 2 * MARGIN)
@@ -186,7 +197,7 @@ def _behind(x: Ints, owner: Ints, column: int, level: int, step: int) -> tuple[f
     return width, room, following
 
 
-@njit(cache=True)
+@_inner
 def _edge(
     x: Ints,
     owner: Ints,
@@ -204,10 +215,13 @@ def _edge(
     width, room, _ = _behind(x, owner, column, level, -step)
     neighbour, space = _extent(x, owner, column + step, level, step, REACH)
     limit = space / 2 if neighbour >= 0 else math.inf
-    count = _profile(x, owner, nearest, runs, column, level, step, 0, space, stack)
-    below = _fringe(runs[: count + 1], node, level, width, space, limit, length, stack, sums)
-    count = _profile(x, owner, nearest, runs, column, level, step, 1, space, stack)
-    above = _fringe(runs[: count + 1], node, level, width, space, limit, length, stack, sums)
+    below = above = 0.0
+    for side in range(2):
+        count = _profile(x, owner, nearest, runs, column, level, step, side, space, stack)
+        below, above = (
+            above,
+            _fringe(runs[: count + 1], node, level, width, space, limit, length, stack, sums),
+        )
     if neighbour < 0:
         return
     far_width, far_room, second = _behind(x, owner, neighbour, level, step)
@@ -228,7 +242,7 @@ def _edge(
         _add(sums, node, owner[second, level], LATERAL, half * skipping)
 
 
-@njit(cache=True)
+@_inner
 def _fringe(
     runs: Floats,
     node: int,
@@ -262,7 +276,7 @@ def _fringe(
     return closeness
 
 
-@njit(cache=True)
+@_inner
 def _profile(
     x: Ints,
     owner: Ints,
@@ -301,7 +315,7 @@ def _profile(
     return count
 
 
-@njit(cache=True)
+@_inner
 def _widen(runs: Floats, count: int, level: int, stack: Stack) -> None:
     gap, shape = stack.gap[level], stack.shape
     for run in range(1, count):

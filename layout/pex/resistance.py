@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import klayout.db as db
-import klayout.pex as pex
 import numpy as np
+from klayout.pex import RExtractor, RNode  # type: ignore[attr-defined]  # its stubs are empty
 
 from skyloom.layout.conductors import Conductors, Groups, Joint, corner
 from skyloom.layout.lvs.devices import Terminal
@@ -99,10 +99,10 @@ class Network:
             self._shorts += [(spots[0][1], node) for _, node in spots[1:]]
             return
         ports = [point if piece.polygon.inside(point) else corner(piece.polygon) for point, _ in spots]
-        network = pex.RExtractor.square_counting_extractor(DBU, True).extract(piece.polygon, ports, [])
+        network = RExtractor.square_counting_extractor(DBU, True).extract(piece.polygon, ports, [])
         nodes = {}
         for node in network.each_node():
-            if node.type() == pex.RNode.VertexPort:
+            if node.type() == RNode.VertexPort:
                 nodes[node.object_id()] = spots[node.port_index()][1]
             else:
                 nodes[node.object_id()] = self._spot(number, node.location().center().to_itype(DBU))
