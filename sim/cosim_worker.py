@@ -39,10 +39,17 @@ class _Paced(Ngspice):
         self._setup: Setup = pickle.load(requests)
         self._old: dict[str, float] = dict(self._setup.levels)
         self._new: dict[str, float] = dict(self._setup.levels)
-        self._now = self._until = self._due = 0.0
+        self._now = self._ramped = self._until = self._due = 0.0
         self._sent = 0
+        self._names: dict[Any, str] = {}
+        self._callback = self._ffi.callback("int (double *, double, char *, int, void *)", self._source)
+        null = self._ffi.NULL
+        self._api.ngSpice_Init_Sync(self._callback, null, null, self._shared._ngspice_id, null)
 
     def serve(self) -> None:
+        self.command(
+            "unset enable_noisy_r"
+        )  # A transient has no noise, and this adds a source to each resistor.
         self.load(self._setup.deck)
         self.check()
         send(self._answers, self.version)
@@ -51,15 +58,18 @@ class _Paced(Ngspice):
         self.check()
         raise RunError(f"ngspice: the transient ended before {self._until:g} s")
 
-    def source_voltage(self, name: str, time: float) -> float:
+    def _source(self, voltage: Any, time: float, name: Any, _library: int, _user: Any) -> int:
+        """Called millions of times, so it goes round PySpice's wrapper and knows each name by its address."""
         if time > self._due:
             self._exchange()
-        share = (time - self._now) / self._setup.edge
-        return (
-            self._new[name]
-            if share >= 1
-            else self._old[name] + max(share, 0) * (self._new[name] - self._old[name])
-        )
+        if (source := self._names.get(name)) is None:
+            source = self._names[name] = self._ffi.string(name).decode()
+        if time >= self._ramped:
+            voltage[0] = self._new[source]
+        else:
+            share = max(time - self._now, 0) / self._setup.edge
+            voltage[0] = self._old[source] + share * (self._new[source] - self._old[source])
+        return 0
 
     def _exchange(self) -> None:
         try:
@@ -78,7 +88,7 @@ class _Paced(Ngspice):
         order: Order = pickle.load(self._requests)
         self._old, self._new = self._new, self._new | dict(order.levels)
         self._now, self._until = self._until, order.until
-        self._due = order.until + 1e-5 * self._setup.edge
+        self._ramped, self._due = self._now + self._setup.edge, order.until + 1e-5 * self._setup.edge
         for corner in (
             order.until,
             order.until + self._setup.edge,

@@ -1,23 +1,18 @@
 """`skyloom cosim`: a system's transistors and its Verilog in one closed loop, held against its model."""
 
 import importlib
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Unpack
 
 from skyloom.base.errors import InputError, nearest
 from skyloom.behavioral.system import system_names
 from skyloom.flows.calibration.choice import Options, choose
-from skyloom.flows.calibration.lab import Lab
-from skyloom.flows.calibration.recipes import supplies_of
-from skyloom.flows.cosim.session import Session
+from skyloom.flows.cosim.session import open_session
 from skyloom.flows.report import Report
 from skyloom.flows.result import Metric, Result, verdict
 from skyloom.flows.spectra import add_study, study_metrics
 from skyloom.rtl.design import program
 from skyloom.rtl.yosys import synthesize
-from skyloom.sim.conditions import Condition
-from skyloom.sim.engine import Engine
 
 SYSTEMS = ("vco_adc", "pg_adc", "dt_sdm")
 """Each has a module here with `SAMPLES`, `FEWEST_SAMPLES`, `DESIGN` and `run(session)`, which returns studies."""
@@ -42,14 +37,8 @@ def cosim(system: str, *, samples: int | None = None, **options: Unpack[Options]
     program("iverilog")
     gates = synthesize(module.DESIGN)
     choice = choose(system, "cosim", options)
-    assert choice.calibration is not None
-    request = choice.calibration.request
     (choice.out / "result.json").unlink(missing_ok=True)  # It marks a finished folder.
-    with ExitStack() as stack:
-        condition = Condition(request.corner, request.temp, request.supply)
-        engine = stack.enter_context(Engine(1, cache=options.get("cache", True)))
-        lab = Lab(engine, condition, request.post_layout, request.settings, supplies_of(system))
-        session = Session(choice, lab, samples, stack)
+    with open_session(choice, samples) as session:
         studies = list(module.run(session))
     metrics = {name: replace(m, doc=s.title) for s in studies for name, m in study_metrics(s).items()}
     metrics |= {
@@ -58,7 +47,7 @@ def cosim(system: str, *, samples: int | None = None, **options: Unpack[Options]
         "gates": Metric(gates.gates, doc="Two-input gates and multiplexers of the Verilog, by Yosys"),
         "flip_flops": Metric(gates.flip_flops, doc="Flip-flops of the Verilog; it has no latch"),
     }
-    title = f"{system}: circuit against model" + (" after layout" if request.post_layout else "")
+    title = f"{system}: circuit against model" + (" after layout" if options.get("post_layout") else "")
     result = Result(
         title, choice.out, verdict(metrics), metrics, session.files | choice.files(), choice.provenance()
     )

@@ -12,11 +12,15 @@ from skyloom.base.progress import Progress
 from skyloom.cells.base import Cell
 from skyloom.flows.calibration.benches import lab_for
 from skyloom.flows.calibration.choice import Choice
+from skyloom.flows.calibration.file import Request
 from skyloom.flows.calibration.lab import Lab
+from skyloom.flows.calibration.recipes import supplies_of
 from skyloom.flows.cosim.bridge import Bridge, Wiring
 from skyloom.rtl.design import Design
 from skyloom.sim import lab as cell_lab
 from skyloom.sim.analyses import Tran
+from skyloom.sim.conditions import Condition
+from skyloom.sim.engine import Engine
 from skyloom.sim.testbench import Testbench
 from skyloom.sim.waves import Waves
 
@@ -36,7 +40,7 @@ class Session:
         self._progress = stack.enter_context(Progress(f"{self.system.name} cosim", unit="samples"))
         self._codes: TextIO | None = None
 
-    def cell(self, name: str, **settings: object) -> Cell:
+    def cell(self, name: str | Cell, **settings: object) -> Cell:
         """A cell, with the user's settings over these."""
         return self._lab.cell(name, **settings)
 
@@ -81,6 +85,18 @@ class Session:
     def _open(self, role: str, name: str) -> TextIO:
         self.files[role] = name
         return self._stack.enter_context((self.out / name).open("w", encoding="utf-8"))
+
+
+@contextmanager
+def open_session(choice: Choice, samples: int) -> Iterator[Session]:
+    """A session at the corner and with the cells of the choice's calibration."""
+    name = choice.system.name
+    request = choice.calibration.request if choice.calibration else Request(name)
+    condition = Condition(request.corner, request.temp, request.supply)
+    with ExitStack() as stack:
+        engine = stack.enter_context(Engine(1, cache=choice.options.get("cache", True)))
+        lab = Lab(engine, condition, request.post_layout, request.settings, supplies_of(name))
+        yield Session(choice, lab, samples, stack)
 
 
 class _WaveLog:

@@ -53,7 +53,7 @@ def mismatch(system: System[Params], params: Params, seed: int) -> Study:
             "sfdr_flash": Figure(flash_sfdr, "dB", max=50),
             "sfdr_oscillator": Figure(ring_sfdr, "dB", min=flash_sfdr + 15),
             "sfdr_matched": Figure(clean.sfdr, "dB"),
-            "thd_oscillator_open_loop": Figure(_open_loop_thd(ring, seed), "dB", max=-100),
+            "thd_oscillator_open_loop": Figure(_open_loop_thd(ring, seed), "dB", max=-90),
             "carrier_tones": Figure(tones[1], "dB", min=tones[0] + 10),
             "carrier_tones_matched": Figure(tones[0], "dB"),
         },

@@ -37,12 +37,12 @@ class AtcSystem(System[Params]):
                 f"a carrier or loop as fast as {fastest:.3g} Hz is beyond the model's step; raise chop, "
                 "or lower carrier or gm"
             )
-        full_scale = params.supply / 2 / gain(params)
+        whole = params.supply / 2 / gain(params)  # for pulse widths of 0 to 100 %, where an XOR folds
         return Plan(
             fs=fs,
             band=params.band,
-            full_scale=full_scale,
-            amplitude=full_scale / 2,
+            full_scale=0.9 * whole,
+            amplitude=whole / 2,
             frequency=params.band / 11,
             samples=2**17,
             sweep_samples=2**15,

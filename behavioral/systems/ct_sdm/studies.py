@@ -78,7 +78,7 @@ def compensation(system: System[Params], params: Params, seed: int) -> Study:
         for on in (True, False)
     }
     curves = {
-        f"{'FIR' if taps > 1 else 'plain'} DAC, {'' if on else 'not '}compensated": (
+        f"{'FIR' if taps > 1 else 'plain'}{', compensated' if on else ' DAC'}": (
             delays,
             np.array([run.analysis.sndr for run in series]),
         )
