@@ -35,21 +35,21 @@ class FfmcOta(Cell):
     pair: Fet = param(pfet(w=160, l=2.4, nf=16), "input pair")
     cascode: Fet = param(pfet(w=32, l=1, nf=4), "cascodes of the input pair")
     neutraliser: Fet = param(pfet(w=80, l=0.5, nf=8), "neutralising pair")
-    sink: Fet = param(nfet(w=6, l=5.4, nf=2), "half a first-stage load")
-    shield: Fet = param(nfet(w=20, l=1.9, nf=2), "its self-biased cascode")
-    degeneration: Resistor = param(res_xhigh_po(w=0.69, l=7.7), "a first-stage load's source resistor")
-    driver: Fet = param(nfet(w=64, l=1.2, nf=8), "output devices")
-    forward: Fet = param(pfet(w=288, l=1, nf=32), "feedforward pair")
-    follower: Fet = param(pfet(w=60, l=0.5, nf=6), "source followers")
-    miller: Mim = param(Mim(w=16.8, l=16.8, m=2), "Miller capacitors")
+    sink: Fet = param(nfet(w=4.6, l=5.4, nf=2), "half a first-stage load")
+    shield: Fet = param(nfet(w=16, l=1.9, nf=2), "its self-biased cascode")
+    degeneration: Resistor = param(res_xhigh_po(w=0.69, l=10), "a first-stage load's source resistor")
+    driver: Fet = param(nfet(w=64, l=1.2, nf=4), "output devices")
+    forward: Fet = param(pfet(w=320, l=1, nf=20), "feedforward pair")
+    follower: Fet = param(pfet(w=72, l=0.5, nf=4), "source followers")
+    miller: Mim = param(Mim(w=14.35, l=14.35, m=2), "Miller capacitors")
     mirror: Fet = param(pfet(w=6, l=1.5, nf=2), "unit current source")
-    regulator: Fet = param(pfet(w=2, l=6, nf=2), "common-mode pair")
+    regulator: Fet = param(pfet(w=1.4, l=6, nf=2), "common-mode pair")
     sensor: Resistor = param(res_xhigh_po(w=0.35, l=60, segments=6), "common-mode sensing resistors")
     bypass: Mim = param(Mim(w=8, l=8), "capacitors across the sensing resistors")
     lift: Resistor = param(res_xhigh_po(w=0.35, l=18, segments=2), "sets the cascodes' gate voltage")
-    input_units: int = param(8, "tail of the input pair, in reference currents", min=4, max=32)
-    output_units: int = param(53, "tail of the output stage, in reference currents", min=8, max=96)
-    follower_units: int = param(4, "current of each follower, in reference currents", min=1, max=12)
+    input_units: int = param(6, "tail of the input pair, in reference currents", min=2, max=32)
+    output_units: int = param(52, "tail of the output stage, in reference currents", min=8, max=96)
+    follower_units: int = param(6, "current of each follower, in reference currents", min=1, max=12)
     current: float = param(2e-6, "reference current", unit="A", min=0.5e-6, max=5e-6)
     input_level: float = param(1.8, "common mode of the inputs", unit="V", min=1.4, max=2.5)
     load: float = param(4e-12, "load on each output", unit="F", min=0.5e-12, max=20e-12)
@@ -127,7 +127,6 @@ class FfmcOta(Cell):
                 "V", "Common mode of the outputs, for `vcm` at half the supply", min=2.2, max=2.8
             ),
             "input_capacitance": Limit("F", "Capacitance of each input at 1 MHz"),
-            "dc_input_capacitance": Limit("F", "The same at 0.5 Hz, where the Miller effect is strongest"),
             "cm_gain": Limit("dB", "Gain of the common-mode loop"),
             "cm_ugb": Limit("Hz", "Bandwidth of the common-mode loop"),
             "cm_phase_margin": Limit("°", "Phase margin of the common-mode loop", min=60),
@@ -145,9 +144,9 @@ class FfmcOta(Cell):
             "feedforward_ugb": Limit("Hz", "Bandwidth that the feedforward path adds"),
             "follower_swing": Limit("V", "Swing that the followers add"),
             "neutralised_capacitance": Limit(
-                "F", "Input capacitance at 1 MHz that the neutralising pair removes"
+                "F", "Input capacitance that the neutralising pair removes at 1 MHz"
             ),
-            "neutralised_dc_capacitance": Limit("F", "The same at 0.5 Hz"),
+            "neutralised_dc_capacitance": Limit("F", "The same at 0.5 Hz, where the Miller effect is strong"),
         }
 
     def bias(self, tb: Testbench, supply: float) -> None:
@@ -170,13 +169,10 @@ class FfmcOta(Cell):
             variant=variant,
         )
 
-    @bench("gain", "ugb", "phase_margin", "power", "output_level", "*input_capacitance")
+    @bench("gain", "ugb", "phase_margin", "power", "output_level", "input_capacitance")
     def open_loop(self, lab: Lab) -> dict[str, float]:
         amplifier = self._bench(lab)
-        return amplifier.open_loop() | {
-            "input_capacitance": amplifier.input_capacitance(1e6),
-            "dc_input_capacitance": amplifier.input_capacitance(0.5),
-        }
+        return amplifier.open_loop() | {"input_capacitance": amplifier.input_capacitance(1e6)}
 
     @bench("cm_*")
     def common_mode(self, lab: Lab) -> dict[str, float]:
