@@ -8,7 +8,9 @@ from skyloom.base.files import write_text
 from skyloom.base.params import values
 from skyloom.flows.loading import Target, load_cell
 from skyloom.flows.result import Metric, Result, output_folder
+from skyloom.schematics.drawing import to_svg
 from skyloom.schematics.spice_writer import to_spice
+from skyloom.schematics.xschem import to_xschem
 
 
 def netlist(
@@ -18,6 +20,10 @@ def netlist(
     cell = load_cell(target, settings)
     folder, circuit = output_folder(out, cell.name, "netlist"), cell.built()
     files = {"netlist": write_text(folder / f"{cell.name}.spice", to_spice(circuit)).name}
+    files["drawing"] = write_text(folder / f"{cell.name}.svg", to_svg(cell.circuit())).name
+    for name, text in to_xschem(circuit).items():
+        write_text(folder / "xschem" / name, text)
+    files |= {"schematic": f"xschem/{circuit.name}.sch", "symbol": f"xschem/{circuit.name}.sym"}
     dummies = [instance.dummy for instance in circuit.flat().instances.values()]
     metrics = {
         "devices": Metric(dummies.count(False), doc="Devices, less the dummies"),

@@ -21,6 +21,7 @@ from skyloom.pdk.standard_cells import find_standard_cell
 Sizes = tuple[tuple[str, float], ...]
 _NODE_COUNTS = {"m": 4, "r": 2, "c": 2, "l": 2, "d": 2}
 _DRAW = "#"
+MAX_TEMPLATES = 1000
 
 
 @dataclass(frozen=True)
@@ -101,15 +102,17 @@ class Expander:
 
     def template(self, subcircuit: str, sizes: Sizes) -> Template:
         """The template of a PDK subcircuit or standard cell with these parameters."""
-        if (subcircuit, sizes) not in self._templates:
+        if (template := self._templates.get((subcircuit, sizes))) is None:
+            if len(self._templates) >= MAX_TEMPLATES:  # An optimiser asks for new sizes without end.
+                self._templates = {}
             block = self._find(self._library.top, subcircuit)
             ports = tuple(port.lower() for port in block.ports)
             try:
                 parts = self._expand(block, dict(sizes), "", {p: p for p in ports}, itertools.count())
-                self._templates[subcircuit, sizes] = Template(ports, tuple(parts))
+                template = self._templates[subcircuit, sizes] = Template(ports, tuple(parts))
             except ExpressionError as error:
                 raise InputError(f"{subcircuit}: {error}") from None
-        return self._templates[subcircuit, sizes]
+        return template
 
     def _find(self, seen_from: Block, name: str) -> Block:
         top = self._library.top

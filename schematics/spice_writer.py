@@ -1,5 +1,7 @@
 """A circuit as SPICE subcircuits, for plain ngspice with the PDK's library."""
 
+from dataclasses import replace
+
 from skyloom.pdk.devices import Capacitance, Resistance
 from skyloom.pdk.library import MOM, MOM_SUBCIRCUIT
 from skyloom.schematics.calls import calls
@@ -8,40 +10,50 @@ from skyloom.schematics.circuit import Circuit, Instance
 
 def to_spice(circuit: Circuit) -> str:
     """The circuit and all below it. The user's bench supplies the `.lib` line, and any standard cells."""
-    definitions: dict[tuple[str, str], str] = {}
-    _define(circuit, definitions, {circuit.name.lower()}, top=True)
-    blocks = [f".subckt {name} {body}\n.ends {name}" for (_, body), name in definitions.items()]
+    blocks = [f".subckt {name} {_body(level)}\n.ends {name}" for name, level in subcircuits(circuit).items()]
     if any(f" {MOM} " in block for block in blocks):
         blocks.insert(0, MOM_SUBCIRCUIT)
     head = f"* {circuit.name}, written by Skyloom. Sizes are in um. Needs `set ngbehavior=hsa`."
     return "\n\n".join((head, *blocks)) + "\n"
 
 
-def _define(
-    circuit: Circuit, definitions: dict[tuple[str, str], str], taken: set[str], top: bool = False
-) -> str:
-    """Add this circuit's definition, and return its name: circuits that differ never share one."""
-    lines = [" ".join(circuit.ports)]
-    for instance in circuit.instances.values():
-        if isinstance(instance.part, Circuit):
-            child = _define(instance.part, definitions, taken)
-            lines.append(" ".join((f"X{instance.name}", *instance.nets.values(), child)))
-        else:
-            lines += device_lines(instance)
-    key = (circuit.name, "\n".join(lines))
-    if key not in definitions:
-        name, count = circuit.name, 1
-        while not top and name.lower() in taken:
-            count += 1
-            name = f"{circuit.name}_{count}"
-        taken.add(name.lower())
-        definitions[key] = name
-    return definitions[key]
+def subcircuits(top: Circuit) -> dict[str, Circuit]:
+    """Every level by name, the top one last. Levels that are alike are one; others never share a name."""
+    found: dict[tuple[str, str], Circuit] = {}
+    taken = {top.name.lower()}
+
+    def visit(circuit: Circuit) -> Circuit:
+        level = Circuit(circuit.name, circuit.ports)
+        level.intent = circuit.intent
+        for instance in circuit.instances.values():
+            level.put(
+                replace(instance, part=visit(instance.part))
+                if isinstance(instance.part, Circuit)
+                else instance
+            )
+        if (key := (circuit.name, _body(level))) not in found:
+            count = 1
+            while circuit is not top and level.name.lower() in taken:
+                level.name = f"{circuit.name}_{(count := count + 1)}"
+            taken.add(level.name.lower())
+            found[key] = level
+        return found[key]
+
+    visit(top)
+    return {level.name: level for level in found.values()}
+
+
+def _body(level: Circuit) -> str:
+    return "\n".join(
+        (" ".join(level.ports), *(line for i in level.instances.values() for line in device_lines(i)))
+    )
 
 
 def device_lines(instance: Instance) -> list[str]:
-    """One device's lines."""
+    """One instance's lines."""
     nets = " ".join(instance.nets.values())
+    if isinstance(instance.part, Circuit):
+        return [f"X{instance.name} {nets} {instance.part.name}"]
     if isinstance(instance.part, Capacitance):
         return [f"C{instance.name} {nets} {instance.part.farads:.9g}"]
     if isinstance(instance.part, Resistance):

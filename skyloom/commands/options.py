@@ -70,3 +70,18 @@ def quantity(unit: str = "") -> Callable[[str], float]:
             raise argparse.ArgumentTypeError(str(error)) from None
 
     return parse
+
+
+def list_of(convert: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    """An argparse type that reads `a,b,c`."""
+    return lambda text: [convert(item.strip()) for item in text.split(",") if item.strip()]
+
+
+def add_corner_lists(parser: argparse.ArgumentParser) -> None:
+    """Add `--corners` and `--temps`."""
+    parser.add_argument(
+        "--corners", type=list_of(str), metavar="tt,ss_hh", help="default: five FET corners, ll, hh"
+    )
+    parser.add_argument(
+        "--temps", type=list_of(quantity("°C")), metavar="T,T", help="as in --temps=-40,27,85"
+    )

@@ -1,12 +1,11 @@
 """`sim`, `corners` and `mc`."""
 
 import argparse
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from skyloom.base.errors import InputError
 from skyloom.base.units import parse_quantity
-from skyloom.commands.options import Commands, Run, command, quantity, settings
+from skyloom.commands.options import Commands, Run, add_corner_lists, command, list_of, quantity, settings
 
 if TYPE_CHECKING:
     from skyloom.flows.result import Result
@@ -15,10 +14,7 @@ if TYPE_CHECKING:
 def register(commands: Commands) -> None:
     one = _sweep_command(commands, "sim", "simulate a cell or a SPICE bench at one corner", _sim, "corner")
     many = _sweep_command(commands, "corners", "sweep process, RC, supply and temperature", _corners)
-    many.add_argument(
-        "--corners", type=_list(str), metavar="tt,ss_hh", help="default: five FET corners, ll, hh"
-    )
-    many.add_argument("--temps", type=_list(quantity("°C")), metavar="T,T", help="as in --temps=-40,27,85")
+    add_corner_lists(many)
     mc = _sweep_command(commands, "mc", "Monte Carlo of mismatch and process", _mc, "corner")
     mc.add_argument("--runs", type=int, metavar="N", help="samples (default: the cell's own number)")
     mc.add_argument("--seed", type=int, default=1)
@@ -36,7 +32,9 @@ def _sweep_command(
     )
     parser.add_argument("target", metavar="CELL|BENCH.spice")
     parser.add_argument("--resistance", action="store_true", help="--post-layout, with wire resistance too")
-    parser.add_argument("--only", type=_list(str), metavar="NAME,NAME", help="only these benches or metrics")
+    parser.add_argument(
+        "--only", type=list_of(str), metavar="NAME,NAME", help="only these benches or metrics"
+    )
     parser.add_argument("--timeout", type=quantity("s"), metavar="SECONDS", help="for one run (default 1800)")
     parser.add_argument(
         "--supplies",
@@ -47,14 +45,10 @@ def _sweep_command(
     return parser
 
 
-def _list(convert: Callable[[str], Any]) -> Callable[[str], list[Any]]:
-    return lambda text: [convert(item.strip()) for item in text.split(",") if item.strip()]
-
-
 def _supplies(args: argparse.Namespace) -> list[float] | None:
     if args.supplies is None:
         return None
-    levels: list[float] = _list(lambda text: parse_quantity(text, "V"))(args.supplies.rpartition("=")[2])
+    levels: list[float] = list_of(lambda text: parse_quantity(text, "V"))(args.supplies.rpartition("=")[2])
     if not levels:
         raise InputError(f"--supplies {args.supplies}: it names no voltage")
     return levels
