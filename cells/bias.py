@@ -1,14 +1,13 @@
 """The self-biased current reference."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from skyloom.base.errors import RunError
 from skyloom.base.params import param
 from skyloom.cells.base import Cell, bench
-from skyloom.pdk.devices import Fet, Resistor, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_lvt, res_high_po
+from skyloom.pdk.devices import Fet, Resistor, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_hvt, pfet_01v8_lvt, res_high_po
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim import measure
 from skyloom.sim.analyses import Ac, Dc, Noise, Op, Tran
@@ -35,10 +34,10 @@ class Bias(Cell):
     core_cascode: Fet = param(nfet_01v8_lvt(w=8, l=1, nf=2), "NMOS cascode")
     ratio: int = param(8, "units in the wide NMOS", min=2, max=16)
     resistor: Resistor = param(res_high_po(0.35, 38, 8), "resistor that sets the current")
-    mirror: Fet = param(pfet_01v8(w=4, l=6, nf=2), "unit PMOS")
+    mirror: Fet = param(pfet_01v8(w=3, l=3, nf=2), "unit PMOS")
     mirror_cascode: Fet = param(pfet_01v8_lvt(w=2, l=2, nf=2), "PMOS cascode")
-    pull_up: Fet = param(pfet_01v8(w=0.42, l=8), "start-up pull-up, four in series")
-    kick: Fet = param(nfet_01v8(w=0.5, l=4), "start-up switch")
+    pull_up: Fet = param(pfet_01v8_hvt(w=0.42, l=20), "start-up pull-up")
+    kick: Fet = param(nfet_01v8(w=0.5, l=8), "start-up switch")
     nominal: float = param(250e-9, "current that the limits refer to", unit="A", min=1e-8, max=1e-5)
 
     def add_source(self, c: Circuit, name: str, out: str, units: int = 1, gate: str = "pbias") -> None:
@@ -71,8 +70,7 @@ class Bias(Cell):
 
     def _add_start_up(self, c: Circuit) -> None:
         """While no current flows, `asleep` rises and pulls the PMOS gates down."""
-        for k, (source, drain) in enumerate(pairwise(("vdd", "weak0", "weak1", "weak2", "asleep"))):
-            c.add(f"pull_up{k}", self.pull_up, d=drain, g="nbias", s=source, b="vdd")
+        c.add("pull_up", self.pull_up, d="asleep", g="nbias", s="vdd", b="vdd")
         c.add("sense", replace(self.core, m=3), d="asleep", g="nbias", s="vss", b="vss")
         c.add("kick", self.kick, d="pbias", g="asleep", s="vss", b="vss")
 
@@ -95,7 +93,6 @@ class Bias(Cell):
     def _testbench(self, lab: Lab) -> Testbench:
         tb = lab.testbench().options(abstol=1e-15)
         tb.voltage("iout", OUTPUT_VOLTS, ac=1)
-        tb.save("onoise_total")
         return tb
 
     @bench("current", "line_sensitivity", "output_resistance", "noise", "power")

@@ -38,12 +38,12 @@ class PseudoResistor(Cell):
         }
 
     def _testbench(self, lab: Lab) -> Testbench:
-        """The solver's tolerances and its gmin go far below the currents, which reach down to attoamperes."""
+        """The solver's gmin caps the result near 1e15 Ω. A smaller one leaves the well's voltage to rounding."""
         lab.note(
             "The models were fitted to currents above about 1 nA, and leave out the well's leakage to the "
             "substrate: take this resistance as an order of magnitude."
         )
-        return lab.testbench(b="0").options(gmin=1e-22, abstol=1e-22, pivtol=1e-30, reltol=1e-7, vntol=1e-10)
+        return lab.testbench(b="0").options(abstol=1e-16)
 
     @bench("resistance")
     def slope(self, lab: Lab) -> dict[str, float]:
@@ -61,7 +61,7 @@ class PseudoResistor(Cell):
         tb = self._testbench(lab)
         tb.voltage("signal", ac=1)
         tb.capacitor("signal", "a", INPUT_CAPACITANCE)
-        ac = tb.run(Ac(1e-12, 1e4, 20))
+        ac = tb.run(Ac(1e-7, 1e4, 20))
         gain = measure.db(ac["a"])
         lab.plot("High-pass response", ac.x, {"gain": gain}, ("Frequency", "Hz"), ("Gain", "dB"), log="x")
         half_power = gain[-1] - 10 * math.log10(2)
