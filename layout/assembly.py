@@ -10,15 +10,17 @@ from skyloom.layout.place.placer import Unit, place
 from skyloom.layout.route.router import Demands, Routed, Unroutable, route
 from skyloom.layout.units import Units
 from skyloom.schematics.circuit import Circuit
+from skyloom.schematics.matching import ring_nets
 
 #: The extra grid steps between blocks, on each try.
 _SLACKS = (0, 1, 2, 4, 8)
 
 
 class Assembler:
-    """Compiles one hierarchy. Equal subcircuits share one block."""
+    """Compiles one hierarchy. Equal subcircuits share one block. `jumpers` are (cell, net)."""
 
-    def __init__(self) -> None:
+    def __init__(self, jumpers: Collection[tuple[str, str]] = ()) -> None:
+        self._jumpers = jumpers
         self._by_identity: dict[int, Block] = {}
         self._by_content: dict[Hashable, Block] = {}
         self._names: set[str] = set()
@@ -52,26 +54,29 @@ class Assembler:
 
         def attempt(slack: int) -> Routed:
             source = Units(circuit, self, slack)
-            demands = Demands(circuit.ports, pins, source.mirror)
-            return self._wired(list(source), demands, frozenset(circuit.intent.currents), slack)
+            jumpers = {net for cell, net in self._jumpers if cell == name}
+            currents, equal = circuit.intent.currents, ring_nets(circuit)
+            return self._wired(
+                list(source), Demands(circuit.ports, pins, source.mirror, currents, equal, jumpers), slack
+            )
 
         routed = self._loosened(attempt)
         self._path.pop()
-        supplies = routed.block.supplies & frozenset(circuit.ports)
-        errors = {
-            f"{name}/{group}" if "/" not in group else group: e
-            for group, e in routed.block.centroid_errors.items()
-        }
-        return replace(
-            routed, block=replace(routed.block, name=name, supplies=supplies, centroid_errors=errors)
+        block = replace(
+            routed.block,
+            name=name,
+            supplies=routed.block.supplies & frozenset(circuit.ports),
+            centroid_errors=_qualified(name, routed.block.centroid_errors),
+            current_margins=_qualified(name, routed.block.current_margins),
         )
+        return replace(routed, block=block)
 
-    def _wired(self, units: Sequence[Unit], demands: Demands, supplies: frozenset[str], slack: int) -> Routed:
+    def _wired(self, units: Sequence[Unit], demands: Demands, slack: int) -> Routed:
         while len(units) > MOST_UNITS:
             parts = clusters(units)
-            units = [self._cluster(part, parts, demands, supplies, slack) for part in parts]
+            units = [self._cluster(part, parts, demands, slack) for part in parts]
         placed = place(units, slack)
-        placed = replace(placed, supplies=placed.supplies | supplies)
+        placed = replace(placed, supplies=placed.supplies.union(demands.currents))
         if not any(unit.symmetric for unit in units):
             demands = replace(demands, mirror=None)
         return route(placed, demands, _margin(placed, slack) + (not demands.pins))
@@ -81,13 +86,12 @@ class Assembler:
         part: list[Unit],
         parts: Collection[list[Unit]],
         demands: Demands,
-        supplies: frozenset[str],
         slack: int,
     ) -> Unit:
         outside = {net for other in parts if other is not part for unit in other for net in unit.nets}
         nets = dict.fromkeys(net for unit in part for net in unit.nets)
         ports = [net for net in nets if net in outside or net in demands.ports]
-        routed = self._wired(part, replace(demands, ports=ports, pins=False), supplies, slack)
+        routed = self._wired(part, replace(demands, ports=ports, pins=False), slack)
         return Unit((routed.block,), on_axis=any(unit.symmetric for unit in part))
 
     def _loosened(self, attempt: Callable[[int], Routed]) -> Routed:
@@ -124,3 +128,7 @@ class Assembler:
 def _margin(block: Block, slack: int) -> int:
     """The tracks around a block. A MIM plate at the edge keeps met3 off the first."""
     return 1 + slack + ("mim" in block.zones)
+
+
+def _qualified(cell: str, figures: Mapping[str, float]) -> dict[str, float]:
+    return {name if "/" in name else f"{cell}/{name}": figure for name, figure in figures.items()}

@@ -127,7 +127,8 @@ class Block:
 
     `zones` bound what it holds of each kind that needs its own spacing. Two blocks with the same `ring`,
     a (well, net), may share a side of their guard rings. A block with a `name` becomes a GDS cell.
-    `device_area` is in µm², and `centroid_errors` in µm by matched group. `standard_cells` are
+    `device_area` is in µm², and `centroid_errors` in µm by matched group, and
+    `current_margins` what each net can carry over what it must. `standard_cells` are
     (name, x, y, upside down) in nm, and `wires` the nodes that the router drew here, by net.
     """
 
@@ -142,6 +143,7 @@ class Block:
     name: str = ""
     device_area: float = 0.0
     centroid_errors: Mapping[str, float] = field(default_factory=dict)
+    current_margins: Mapping[str, float] = field(default_factory=dict)
     supplies: frozenset[str] = frozenset()
     standard_cells: tuple[tuple[str, int, int, bool], ...] = ()
     wires: Mapping[str, Sequence[tuple[int, int, int]]] = field(default_factory=dict)
@@ -197,6 +199,7 @@ def compose(children: Sequence[Child], drawing: Drawing | None = None) -> Block:
         tuple(children),
         device_area=sum(block.device_area for block in blocks),
         centroid_errors={name: error for block in blocks for name, error in block.centroid_errors.items()},
+        current_margins={net: ratio for block in blocks for net, ratio in block.current_margins.items()},
         supplies=frozenset().union(*(block.supplies for block in blocks)),
     )
 

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import klayout.db as db
 
-from skyloom.base.errors import InputError
+from skyloom.base.errors import InputError, RunError
 from skyloom.base.files import write_bytes
+from skyloom.layout.antennas import Net, antenna_nets
 from skyloom.layout.assembly import Assembler
-from skyloom.layout.block import Block, Box, around, grown, scaled
+from skyloom.layout.block import Block, Box, grown, scaled
 from skyloom.layout.gds import write_cell
-from skyloom.layout.route.grid import Node
+from skyloom.layout.route.router import Routed
 from skyloom.layout.stream import Stream
 from skyloom.pdk.geometry import LEVELS, MET3, PAD, PITCH
 from skyloom.pdk.layers import DBU, LABELS, LAYERS, PINS
@@ -65,6 +66,11 @@ class CompiledLayout:
         """By matched group, how far a member's centroid lies from the group's, at most."""
         return self.block.centroid_errors
 
+    @property
+    def current_margins(self) -> Mapping[str, float]:
+        """For each net with a stated current, what its wires can carry over that."""
+        return self.block.current_margins
+
     def gds(self) -> bytes:
         """The GDS stream. It holds no date, so equal layouts give equal bytes."""
         with tempfile.TemporaryDirectory() as folder:
@@ -79,9 +85,7 @@ def compile_layout(circuit: Circuit) -> CompiledLayout:
     """Lay a circuit out. Raises InputError for what cannot be drawn, and RunError for what cannot be routed."""
     built = with_dummies(circuit)
     _check(built.flat())
-    routed = Assembler().top(built)
-    stream = Stream()
-    top = stream.cell(routed.block)
+    routed, stream, top = _without_antennas(built)
     frame = grown(scaled(routed.block.box), _RIM)
     origin = (-frame[0], -frame[1])
     top.transform(db.Trans(*origin))
@@ -97,6 +101,21 @@ def compile_layout(circuit: Circuit) -> CompiledLayout:
     return CompiledLayout(stream.layout, top, built, pins, width, height, routed.block, origin)
 
 
+def _without_antennas(circuit: Circuit) -> tuple[Routed, Stream, db.Cell]:
+    """Lay out, and again with jumpers on each net that turns out to be an antenna."""
+    jumpers: set[Net] = set()
+    while True:
+        routed, stream = Assembler(jumpers).top(circuit), Stream()
+        top = stream.top(routed.block)
+        found = antenna_nets(top, routed.block)
+        if not found:
+            return routed, stream, top
+        if found <= jumpers:
+            cell, net = min(found)
+            raise RunError(f"{cell}: {net} is too long for its gates' antenna limit; put a Diode on it")
+        jumpers |= found
+
+
 def _check(flat: Circuit) -> None:
     for instance in flat.instances.values():
         if not isinstance(instance.part, Circuit) and (problem := instance.part.problem()):
@@ -110,11 +129,9 @@ def _check(flat: Circuit) -> None:
             )
 
 
-def _pin(node: Node, block: Block, origin: tuple[int, int], port: str) -> Pin:
-    x, y, level = node
-    side = [x, y, x, y]
-    edge = next(index for index in range(4) if side[index] == block.box[index])
-    box = list(around(x * PITCH + origin[0], y * PITCH + origin[1], *PAD[level]))
-    box[edge] += (_RIM - PAD[level][0]) * (1 if edge > 1 else -1)
-    name = ("left", "bottom", "right", "top")[edge]
-    return Pin(LEVELS[level], (box[0], box[1], box[2], box[3]), name, port in block.supplies)
+def _pin(nodes: Box, block: Block, origin: tuple[int, int], port: str) -> Pin:
+    edge = next(index for index in range(4) if nodes[index] == block.box[index])
+    box = [side + origin[index % 2] for index, side in enumerate(grown(scaled(nodes), PAD[MET3][0]))]
+    box[edge] += (_RIM - PAD[MET3][0]) * (1 if edge > 1 else -1)
+    side = ("left", "bottom", "right", "top")[edge]
+    return Pin(LEVELS[MET3], (box[0], box[1], box[2], box[3]), side, port in block.supplies)

@@ -1,12 +1,14 @@
 """A picture of a layout, in the PDK's colours."""
 
 import io
+from collections.abc import Sequence
 
 import klayout.db as db
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, PathPatch
+from matplotlib.patches import Circle, Patch, PathPatch
 from matplotlib.path import Path
 
 from skyloom.pdk.layers import COLOURS, LABELS, LAYERS
@@ -15,61 +17,74 @@ _CUTS = ("licon", "mcon", "via1", "via2", "via3", "via4")
 _OPACITY = {"dnwell": 0.2, "nwell": 0.16, "diff": 0.6, "poly": 0.6, "li": 0.55, "met3": 0.4, "met4": 0.45}
 _INCHES, _DPI = 10.0, 130
 
-# Contacts smaller than this many pixels are left out: they would only blur what is under them.
-_LEAST_CUT = 1.2
+# In a view wider than this, in µm, contacts are left out: they would only blur what is under them.
+_FINE_SPAN = 150
 
 
-def layout_picture(cell: db.Cell, window: db.DBox | None = None) -> bytes:
-    """A PNG of a cell, or of a window on it, with its pins named and its axes in µm."""
-    layout, view = cell.layout(), window or cell.dbbox()
-    scale = _INCHES / max(view.width(), view.height())
-    figure = Figure(
-        figsize=(max(view.width() * scale, 3) + 2.2, max(view.height() * scale, 3) + 1), layout="constrained"
-    )
+def layout_picture(cell: db.Cell, window: db.DBox | None = None, marks: Sequence[db.DBox] = ()) -> bytes:
+    """A PNG of a cell, or of a window on it, with its pins named, its axes in µm, and each mark ringed."""
+    view = window or cell.dbbox()
+    span = max(view.width(), view.height())
+    size = (max(view.width() / span * _INCHES, 3) + 2.2, max(view.height() / span * _INCHES, 3) + 1)
+    figure = Figure(figsize=size, layout="constrained")
     FigureCanvasAgg(figure)
     axes = figure.add_subplot(aspect="equal", xlabel="µm")
-    margin = 0.04 * max(view.width(), view.height())
-    axes.set(xlim=(view.left - margin, view.right + margin), ylim=(view.bottom - margin, view.top + margin))
+    frame = view.enlarged(0.06 * span, 0.06 * span)
+    axes.set(xlim=(frame.left, frame.right), ylim=(frame.bottom, frame.top))
     axes.grid(False)
-    legend = []
-    for name, colour in COLOURS.items():
-        index = layout.find_layer(*LAYERS[name])
-        if index is None or (name in _CUTS[:2] and 0.17 * scale * _DPI < _LEAST_CUT):
-            continue
-        region = db.Region(cell.begin_shapes_rec_touching(index, view)).merged()
-        if not region.is_empty():
-            alpha = 0.9 if name in _CUTS else _OPACITY.get(name, 0.55)
-            edge = "#00000060" if name in _CUTS else colour
-            patch = PathPatch(
-                _path(region, layout.dbu), facecolor=(colour, alpha), edgecolor=edge, linewidth=0.25
-            )
-            axes.add_artist(patch)
-            legend.append(Patch(facecolor=(colour, alpha), edgecolor=edge, label=name))
+    fine = span < _FINE_SPAN
+    layers = [_draw_layer(axes, cell, name, view) for name in COLOURS if fine or name not in _CUTS[:2]]
+    axes.legend(
+        handles=[key for key in reversed(layers) if key],
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        frameon=False,
+        fontsize=8,
+    )
     for text in _labels(cell):
         if view.contains(db.DPoint(text.x, text.y)):
-            upright = min(text.y - view.bottom, view.top - text.y) < min(
-                text.x - view.left, view.right - text.x
-            )
-            beyond = text.y > view.center().y if upright else text.x > view.center().x
-            align = (
-                ("center", "bottom" if beyond else "top")
-                if upright
-                else ("left" if beyond else "right", "center")
-            )
-            axes.text(
-                text.x,
-                text.y,
-                f" {text.string} ",
-                size=6.5,
-                rotation=90 * upright,
-                ha=align[0],
-                va=align[1],
-                parse_math=False,
-            )
-    axes.legend(handles=legend[::-1], loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
+            _name_pin(axes, text, view)
+    for mark in marks:
+        radius = max(mark.width(), mark.height()) / 2 + 0.015 * span
+        axes.add_artist(
+            Circle((mark.center().x, mark.center().y), radius, fill=False, color="black", linewidth=1.5)
+        )
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
     return buffer.getvalue()
+
+
+def _draw_layer(axes: Axes, cell: db.Cell, name: str, view: db.DBox) -> Patch | None:
+    """Paint a layer. Returns its key for the legend, if the view holds any of it."""
+    index = cell.layout().find_layer(*LAYERS[name])
+    region = db.Region() if index is None else db.Region(cell.begin_shapes_rec_touching(index, view)).merged()
+    if region.is_empty():
+        return None
+    face = (COLOURS[name], 0.9 if name in _CUTS else _OPACITY.get(name, 0.55))
+    edge = "#00000060" if name in _CUTS else COLOURS[name]
+    axes.add_artist(
+        PathPatch(_path(region, cell.layout().dbu), facecolor=face, edgecolor=edge, linewidth=0.25)
+    )
+    return Patch(facecolor=face, edgecolor=edge, label=name)
+
+
+def _name_pin(axes: Axes, text: db.DText, view: db.DBox) -> None:
+    """Write a label so that it points away from the nearest edge."""
+    upright = min(text.y - view.bottom, view.top - text.y) < min(text.x - view.left, view.right - text.x)
+    if upright:
+        across, up = "center", "bottom" if text.y > view.center().y else "top"
+    else:
+        across, up = "left" if text.x > view.center().x else "right", "center"
+    axes.text(
+        text.x,
+        text.y,
+        f" {text.string} ",
+        size=6.5,
+        rotation=90 * upright,
+        ha=across,
+        va=up,
+        parse_math=False,
+    )
 
 
 def _labels(cell: db.Cell) -> list[db.DText]:

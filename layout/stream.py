@@ -6,6 +6,7 @@ from skyloom.layout.block import Block
 from skyloom.layout.devices.logic import library_cell
 from skyloom.pdk.geometry import PITCH
 from skyloom.pdk.layers import DBU, LAYERS
+from skyloom.pdk.rules import HOLE_AREA
 
 
 class Stream:
@@ -16,6 +17,14 @@ class Stream:
         self.layout.dbu = DBU
         self._layers = {name: self.layout.layer(*layer) for name, layer in LAYERS.items()}
         self._cells: dict[str, db.Cell] = {}
+
+    def top(self, block: Block) -> db.Cell:
+        """The cell of a whole design. Holes too small to etch, where a net's wires close a loop, are filled."""
+        cell = self.cell(block)
+        for layer, least in HOLE_AREA.items():
+            holes = db.Region(cell.begin_shapes_rec(self._layers[layer])).merged().holes()
+            cell.shapes(self._layers[layer]).insert(holes.with_area(0, least + 1, False))
+        return cell
 
     def cell(self, block: Block) -> db.Cell:
         """The cell of a named block."""

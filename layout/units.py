@@ -24,7 +24,7 @@ _LOOSE_UNITS = 6
 _AXIS_ROOM = 4
 
 #: How firmly a matched group holds to the axis, where its wires can be exact mirror images.
-_FET_LOYALTY, _PASSIVE_LOYALTY = 2.0, 0.7
+_FET_LOYALTY, _TAIL_LOYALTY, _PASSIVE_LOYALTY = 2.0, 1.0, 0.7
 
 
 class Builder(Protocol):
@@ -139,12 +139,24 @@ class Units:
         paired = self._has_image(name)
         instance, *_ = self._take([name, self._twins[name]] if paired else [name])
         centred = not paired and self._centred([instance]) and self._is_symmetric(instance)
+        loyalty = _FET_LOYALTY
+        if not paired and self._feeds_both_halves(instance):
+            centred, loyalty = True, _TAIL_LOYALTY
         matched = name if any(name in group for group in self._circuit.intent.matched) else ""
         for variants in self._blocks(instance, self.mirror if centred else None):
             if paired:
                 yield self._paired(variants, matched)
             else:
-                yield Unit(tuple(variants), on_axis=centred, loyalty=_FET_LOYALTY)
+                yield Unit(tuple(variants), on_axis=centred, loyalty=loyalty)
+
+    def _feeds_both_halves(self, instance: Instance) -> bool:
+        """Whether this is a FET on no symmetric net, whose drain both halves share: a tail, for one."""
+        if not isinstance(instance.part, Fet) or self.mirror.keys() & instance.nets.values():
+            return False
+        halves = (self._circuit.instances[name].nets for name in self._twins)
+        return instance.nets["d"] != instance.nets["b"] and any(
+            nets.get("s") == instance.nets["d"] for nets in halves
+        )
 
     def _is_symmetric(self, instance: Instance) -> bool:
         """Whether an instance's own mirror image swaps the nets that the circuit's does."""

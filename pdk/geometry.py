@@ -5,6 +5,7 @@ route that shares no node with another is legal.
 """
 
 from skyloom.pdk.rules import (
+    CUT_CURRENT,
     ENCLOSURE,
     END_ENCLOSURE,
     HV_NDIFF_ACROSS_TAP,
@@ -39,6 +40,15 @@ PITCH = 2 * _THICK_PAD + SPACE["met3"]
 SIGNAL_WIDTH = (WIDTH["li"], 160, 160, WIDTH["met3"], WIDTH["met4"])
 SUPPLY_WIDTH = (WIDTH["li"], 520, 520, 2 * _THICK_PAD, 2 * _THICK_PAD)
 NECK_WIDTH = (WIDTH["li"], 2 * PAD[MET1][1], 2 * PAD[MET2][1], 2 * _THICK_PAD, 2 * _THICK_PAD)
+
+#: What one supply wire may carry, in A: its weakest via sets that.
+STRAND_CURRENT = min(CUT_CURRENT[via] for via in VIAS)
+
+#: Rough wire loads in fF, for evening out nets: a grid step by level, each side of it that has a
+#: neighbour, metal above or below it, and a via.
+STEP_LOAD = (0.0, 0.05, 0.04, 0.05, 0.045)
+NEIGHBOUR_LOAD = (0.0, 0.015, 0.018, 0.045, 0.05)
+COVERED_LOAD, VIA_LOAD = 0.02, 0.01
 
 #: A guard ring is one contact wide, and its centre line lies on the grid.
 RING_HALF = WIDTH["licon"] // 2

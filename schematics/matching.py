@@ -1,6 +1,7 @@
 """A circuit's intent, resolved into the groups that layout draws as one and the nets that mirror."""
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -63,6 +64,21 @@ def mirror_nets(circuit: Circuit) -> dict[str, str]:
         if one != other and one not in found and other not in found:
             found |= {one: other, other: one}
     return found
+
+
+def ring_nets(circuit: Circuit) -> list[list[str]]:
+    """The nets between the stages of each ring, in groups that should see one load.
+
+    Nets that also feed something else, such as taps, are a group of their own.
+    """
+    pins = Counter(net for instance in circuit.instances.values() for net in instance.nets.values())
+    alike: dict[Hashable, list[str]] = {}
+    for ring in circuit.intent.rings:
+        inside = Counter(net for name in ring for net in circuit.instances[name].nets.values())
+        for net, count in inside.items():
+            if 1 < count < len(ring):
+                alike.setdefault((ring, count, pins[net], net in circuit.ports), []).append(net)
+    return list(alike.values())
 
 
 def substrate_pins(circuit: Circuit) -> Iterator[tuple[str, str]]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -84,7 +84,7 @@ def capacitor_array(members: Sequence[Instance], sites: Sites, ground: str, slac
 
 
 def _centres(spans: Sequence[Sequence[int]], gap: int) -> list[int]:
-    advances = (steps(before[1] - after[0]) + gap for before, after in zip(spans, spans[1:], strict=False))
+    advances = (steps(before[1] - after[0]) + gap for before, after in pairwise(spans))
     return list(accumulate(advances, initial=0))
 
 

@@ -34,7 +34,7 @@ def mim_unit(w: float, l: float, top: str, bottom: str) -> Block:
     drawing.add("met3", floor)
     drawing.keep_out.append((MET3, *grown(floor, MIM_PLATE_SPACE - SPACE["met3"])))
     drawing.discourage((MET4,), floor, 30)
-    drawing.discourage((MET2,), floor, 3)
+    drawing.discourage((MET1, MET2), floor, 4)
 
     inset = ENCLOSURE["capm", "via3"] + WIDTH["via3"] // 2
     across, up = ((min(-plate[axis], plate[axis + 2]) - inset) // PITCH for axis in (0, 1))

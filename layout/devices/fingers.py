@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from skyloom.layout.block import nm, snap
 from skyloom.pdk.devices import DIFFUSION_LENGTH
@@ -132,7 +133,7 @@ def _cheapest(fingers: Sequence[Finger], closing: Mapping[Finger, float] | None)
     options = [(finger, finger.flipped()) for finger in fingers]
     costs: list[float] = [0, _BARE_DRAIN]
     trail = []
-    for before, here in zip(options, options[1:], strict=False):
+    for before, here in pairwise(options):
         best = [min((costs[i] + _joint(before[i], finger), i) for i in (0, 1)) for finger in here]
         costs = [cost for cost, _ in best]
         trail.append([index for _, index in best])

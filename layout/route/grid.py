@@ -1,5 +1,7 @@
 """The routing grid over a placement: what is in the way, and who uses which node."""
 
+from collections.abc import Collection
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,10 +14,14 @@ Node = tuple[int, int, int]
 
 
 class Grid:
-    """The nodes in `box`, which is in grid steps, and includes its edges."""
+    """The nodes in `box`, which is in grid steps, and includes its edges.
+
+    `core` is the placement itself, and `reach` how far from the axis a node still has a mirror image.
+    """
 
     def __init__(self, block: Block, box: Box) -> None:
-        self.box = box
+        self.box, self.core = box, block.box
+        self.reach = min(-box[0], box[2])
         self.columns, self.rows = box[2] - box[0] + 1, box[3] - box[1] + 1
         self.plane = self.columns * self.rows
         self.crowding = 0.0
@@ -35,6 +41,7 @@ class Grid:
             blocked,
             toll,
             users=np.zeros(size, np.int16),
+            delicate=np.zeros(size, np.int16),
             marked=np.zeros(size, np.bool_),
             spent=np.zeros(size),
             parent=np.zeros(size, np.int64),
@@ -75,6 +82,17 @@ class Grid:
             path.append(node)
             node = int(self.maze.parent[node])
         return path[::-1]
+
+    def guard(self, nodes: Collection[int]) -> None:
+        """Make the places next to these nodes dear for lopsided wires."""
+        used = np.zeros((len(LEVELS), self.rows, self.columns), np.int16)
+        used.reshape(-1)[list(nodes)] = 1
+        delicate = self.maze.delicate.reshape(used.shape)
+        delicate[:] = 0
+        for axis in range(3):
+            near, far = np.moveaxis(delicate, axis, 0), np.moveaxis(used, axis, 0)
+            near[1:] += far[:-1]
+            near[:-1] += far[1:]
 
     def _painted(self, areas: Ints, reach: list[int], values: Ints | None = None) -> NDArray[np.float32]:
         target = np.zeros((len(LEVELS), self.rows, self.columns), np.float32)

@@ -19,6 +19,9 @@ TERMINAL, PIN, EDGE, AXIS, ROOF = 0, 1, 2, 3, 4
 #: The cost of a via, of a step beside another wire, and of two twins changing sides.
 _VIA, _NEIGHBOUR, _CROSSING = 20.0, 3.0, 90.0
 
+#: What a wire without a mirror image pays for each node of a symmetric net that it passes.
+_INTRUSION = 10.0
+
 
 class Maze(NamedTuple):
     """The grid as flat arrays by node. `axis` is the column that wires are mirrored about."""
@@ -29,6 +32,7 @@ class Maze(NamedTuple):
     blocked: Any
     toll: Any  # what a node costs beyond its step: unwanted places, and past congestion
     users: Any
+    delicate: Any  # how many nodes of symmetric nets lie next to this one
     marked: Any
     spent: Any
     parent: Any
@@ -68,7 +72,10 @@ def search(
         if seen[source] != visit:
             spent[source], parent[source], seen[source] = 0.0, -1, visit
             _sift_up(
-                maze, queued, source, _ahead(maze, goal, aim, source % columns, source % plane // columns)
+                maze,
+                queued,
+                source,
+                _ahead(maze, goal, mode, aim, source % columns, source % plane // columns),
             )
             queued += 1
     while queued:
@@ -105,7 +112,10 @@ def search(
             if cost < np.inf and (fresh or cost < spent[to]):
                 spent[to], parent[to], seen[to] = cost, node, visit
                 _sift_up(
-                    maze, queued if fresh else maze.slots[to], to, cost + _ahead(maze, goal, aim, to_x, to_y)
+                    maze,
+                    queued if fresh else maze.slots[to],
+                    to,
+                    cost + _ahead(maze, goal, mode, aim, to_x, to_y),
                 )
                 queued += fresh
     return -1
@@ -128,6 +138,8 @@ def _entry(maze: Maze, node: int, x: int, y: int, goal: int, mode: int, crowding
     beside = 0
     if 0 < x < columns - 1 and 0 < y < maze.rows - 1:
         beside = users[node - 1] + users[node + 1] + users[node - columns] + users[node + columns]
+    if mode == ALONE:
+        toll += _INTRUSION * maze.delicate[node]
     return float(toll + crowding * crowd + _NEIGHBOUR * beside)
 
 
@@ -148,26 +160,31 @@ def _crossing(maze: Maze, y: int, level: int, to_level: int, crowding: float) ->
 def _arrived(maze: Maze, goal: int, mode: int, node: int, x: int, y: int, level: int) -> bool:
     if goal == TERMINAL:
         return bool(maze.marked[node])
+    along = bool(maze.parent[node] >= 0 and abs(maze.parent[node] - node) <= maze.columns)
     if goal == ROOF:
-        return bool(
-            level == MET4 and maze.parent[node] >= 0 and abs(maze.parent[node] - node) <= maze.columns
-        )
+        return level == MET4 and along
     if goal == AXIS:
         return x == maze.axis and level >= MET1
-    sides = (x == 0 or x == maze.columns - 1) + (y == 0 or y == maze.rows - 1)
-    image = x if mode == ALONE else 2 * maze.axis - x
-    image_sides = (image == 0 or image == maze.columns - 1) + (y == 0 or y == maze.rows - 1)
-    return sides == 1 and image_sides == 1 and (level == MET3 if goal == PIN else level >= MET2)
+    at_end, at_side = y == 0 or y == maze.rows - 1, x == 0 or x == maze.columns - 1
+    if mode == ALONE:
+        return at_end != at_side and (level == MET3 if goal == PIN else level >= MET2)
+    at_side = at_side or 2 * maze.axis - x == 0 or 2 * maze.axis - x == maze.columns - 1
+    return at_end != at_side and level >= MET2 and along
 
 
 @inner
-def _ahead(maze: Maze, goal: int, aim: Any, x: int, y: int) -> float:
+def _ahead(maze: Maze, goal: int, mode: int, aim: Any, x: int, y: int) -> float:
     """About the least that the rest of the way can cost."""
     if goal == TERMINAL:
         return 11.0 * float(max(aim[0] - x, x - aim[2], 0) + max(aim[1] - y, y - aim[3], 0))
     if goal == ROOF:
         return 0.0
-    return 11.0 * (abs(x - maze.axis) if goal == AXIS else min(x, y, maze.columns - 1 - x, maze.rows - 1 - y))
+    if goal == AXIS:
+        return 11.0 * abs(x - maze.axis)
+    ahead = min(x, y, maze.columns - 1 - x, maze.rows - 1 - y)
+    if mode != ALONE:
+        ahead = min(ahead, 2 * maze.axis - x, maze.columns - 1 - 2 * maze.axis + x)
+    return 11.0 * ahead
 
 
 @inner

@@ -11,7 +11,7 @@ import numpy as np
 
 from skyloom.layout.block import Ints, Terminal
 from skyloom.layout.route.grid import Grid
-from skyloom.layout.route.search import ALONE, AXIS, EDGE, HALVED, ROOF, TERMINAL, TWINNED
+from skyloom.layout.route.search import ALONE, AXIS, EDGE, HALVED, PIN, ROOF, TERMINAL, TWINNED
 
 Edge = tuple[int, int]
 
@@ -91,10 +91,13 @@ class Job:
             if not bridged and not tree.reach(AXIS):
                 self.rip_up()
                 return [set(), set()]
+            if self.wire.exit == PIN and not self.wire.wide and len(reached) > 1:
+                tree.reach(EDGE)
             return [{index for stop in reached for index in (*stop.own, *stop.twin)}, set()]
-        complete = all(len(reached) == len(wire.terminals) for wire in self.wires)
-        if complete and self.wire.exit is not None and self.wire.exit == self.wires[1].exit:
-            tree.leave(self.wire.exit)
+        if self.wire.exit is not None and self.wire.exit == self.wires[1].exit and not seed.weak:
+            path = tree.reach(EDGE, drawn=self.wire.exit == PIN)
+            if path and self.wire.exit == EDGE:
+                self.wire.pin, self.wires[1].pin = path[-1], self.grid.image(path[-1])
         return [{i for stop in reached for i in stop.own}, {i for stop in reached for i in stop.twin}]
 
     def _route_alone(self, wire: Wire, stops: list[_Stop], done: set[int]) -> None:
@@ -214,8 +217,6 @@ class _Tree:
         """Find the way to the edge."""
         if path := self.reach(goal, drawn=goal != EDGE):
             self.wire.pin = path[-1]
-            if self.mode == TWINNED:
-                self.job.wires[1].pin = self.grid.image(path[-1])
         return bool(path)
 
     def _join_batch(self, stops: list[_Stop], reached: list[_Stop], missed: list[_Stop]) -> None:
