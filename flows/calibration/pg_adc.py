@@ -71,7 +71,9 @@ def calibrate(lab: Lab) -> dict[str, Value]:
     }
     fitted, left = fit_ratios(SYSTEM.build({**SYSTEM.paper, **values}), _residues(lab, cell))
     view = "extracted" if lab.post_layout else "schematic"
-    note = f"pg_adc_core ({view}), fitted to {len(PROBES) * BITS} open-loop residues, to {format_quantity(left, 'V')} rms"
+    note = (
+        f"pg_adc_core ({view}), fitted to {len(PROBES) * BITS} residues, to {format_quantity(left, 'V')} rms"
+    )
     return values | {name: Value(value, "simulated", note) for name, value in fitted.items()}
 
 

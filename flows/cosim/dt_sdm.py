@@ -6,7 +6,6 @@ from typing import cast
 
 import numpy as np
 
-from skyloom.base.errors import InputError
 from skyloom.behavioral.numerics import Floats
 from skyloom.behavioral.system import Chart, Figure, Study
 from skyloom.behavioral.systems.dt_sdm.digital import UNITS
@@ -25,6 +24,7 @@ from skyloom.sim.analyses import Tran
 from skyloom.sim.testbench import sine
 
 SAMPLES, FEWEST_SAMPLES = 256, 8
+FIXED = ("scaling", "alternate", "dwa", "bubble_removal")
 TONE = 1 / 101.3  # of the clock: far above the band, so that a short run sweeps the whole range
 SAMPLED, SETTLED = 0.48, 0.99
 ENDS = {
@@ -111,9 +111,6 @@ def close_loop(session: Session, params: Params) -> Record:
 
 def run(session: Session) -> Iterator[Study]:
     quiet = session.system.without(session.params, ["ktc", "ota_noise", "flicker", "mismatch", "comparator"])
-    for name in ("scaling", "alternate", "dwa", "bubble_removal"):
-        if not getattr(quiet, name):
-            raise InputError(f"{name}=false: the Verilog has no such mode")
     session.expect(session.samples)
     circuit = close_loop(session, quiet)
     output = Modulator(quiet, 1).convert(circuit.volts)

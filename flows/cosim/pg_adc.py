@@ -20,6 +20,7 @@ from skyloom.flows.cosim.session import Session
 from skyloom.sim.analyses import Tran
 
 SAMPLES, FEWEST_SAMPLES = 64, 2
+FIXED = ("fs", "gain", "stepped_bias")
 GAINS = (1, 8)
 PLANTED = 0.03
 Level = tuple[int, float]
@@ -46,7 +47,8 @@ def convert(session: Session, core: PgAdcCore, levels: Sequence[Level], name: st
         probes=["inp", "inn", "outp", "outn", "cmp", "amp"],
         edge=EDGE,
     )
-    cycles, codes = CYCLES * (len(levels) + 1), []
+    cycles = CYCLES * (len(levels) + 1)
+    codes: list[int] = []
     tran = Tran(cycles * PERIOD, PERIOD / 80)
     with session.bridge(core.power_up(lab.testbench()), tran, DESIGN, wiring, name) as bridge:
         for count in range(cycles):
@@ -72,7 +74,7 @@ def _sources(level: Level, supply: float) -> dict[str, float]:
     return {"inp": COMMON_MODE + volts / 2, "inn": COMMON_MODE - volts / 2} | bits
 
 
-def _model(params: Params, levels: Sequence[Level]) -> Ints:
+def model_codes(params: Params, levels: Sequence[Level]) -> Ints:
     """The circuit has no noise and no random mismatch, so neither has the model here."""
     quiet = replace(noiseless(params), mismatch=0.0, comparator_offset=0.0)
     return np.array(
@@ -86,12 +88,13 @@ def run(session: Session) -> Iterator[Study]:
     session.expect(2 * len(levels))
     planted = replace(core, c1_error=(1 + core.c1_error) * (1 + PLANTED) - 1)
     told = replace(params, c1_error=(1 + params.c1_error) * (1 + PLANTED) - 1)
-    yield _compare("sound", levels, convert(session, core, levels, "sound"), params)
-    yield _compare("planted", levels, convert(session, planted, levels, "planted"), told)
+    yield compare("sound", levels, convert(session, core, levels, "sound"), params)
+    yield compare("planted", levels, convert(session, planted, levels, "planted"), told)
 
 
-def _compare(name: str, levels: Sequence[Level], circuit: Ints, params: Params) -> Study:
-    model, ideal = _model(params, levels), _model(Params(), levels)
+def compare(name: str, levels: Sequence[Level], circuit: Ints, params: Params) -> Study:
+    """The circuit's codes against the model's, and against an ideal quantizer's."""
+    model, ideal = model_codes(params, levels), model_codes(Params(), levels)
     gains, volts = np.array(levels).T
     figures, charts = {}, []
     for gain in GAINS:
@@ -108,7 +111,7 @@ def _compare(name: str, levels: Sequence[Level], circuit: Ints, params: Params) 
     )
     if name == "sound":
         title = "The core as designed"
-        text = f"The largest difference between the circuit's code and the model's, over {len(own)} levels at each gain."
+        text = f"The largest difference of the circuit's code from the model's, over {len(own)} levels at each gain."
     else:
         title = f"With C1 {PLANTED:.0%} too large"
         text = (

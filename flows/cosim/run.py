@@ -34,6 +34,8 @@ def cosim(system: str, *, samples: int | None = None, **options: Unpack[Options]
         raise InputError(
             f"samples={samples} is outside the limits of {module.FEWEST_SAMPLES} to {MOST_SAMPLES}"
         )
+    for name in sorted((options.get("settings") or {}).keys() & getattr(module, "FIXED", ())):
+        raise InputError(f"--set {name}: the co-simulation of {system} cannot change it")
     program("iverilog")
     gates = synthesize(module.DESIGN)
     choice = choose(system, "cosim", options)

@@ -14,7 +14,7 @@ from skyloom.behavioral.system import Conversion
 from skyloom.behavioral.systems.atc.params import Params
 
 SAMPLES_PER_CHOP = 16
-STEPS = 8  # for each output sample
+FEWEST_STEPS = 8  # for each output sample, and for each period of the carrier
 HD3_AMPLITUDE = 0.01
 
 
@@ -43,9 +43,16 @@ def bandwidth(params: Params) -> float:
     return params.gm * params.ring_gain * feedback_factor(params) * params.supply / (2 * math.pi)
 
 
+def steps(params: Params) -> int:
+    """Steps for each output sample."""
+    fastest = max(sample_rate(params), params.carrier, 4 * bandwidth(params))
+    return math.ceil(FEWEST_STEPS * fastest / sample_rate(params))
+
+
 class Wiring(NamedTuple):
     """Rates are for one step."""
 
+    steps: int
     span: float  # feedback for a duty cycle of 1
     integration: float
     advance: float  # of the carrier
@@ -117,7 +124,7 @@ def _run(
     for n in range(len(signal)):
         chop = 1.0 if tick < SAMPLES_PER_CHOP // 2 or not wiring.chopping else -1.0
         late_chop = 1.0 if SAMPLES_PER_CHOP // 4 <= tick < 3 * SAMPLES_PER_CHOP // 4 else -1.0
-        for step in range(STEPS):
+        for step in range(wiring.steps):
             error = chop * (signal[n] - wiring.span * level) + errors[n] - trim
             ahead = difference + wiring.integration * chop * (error - wiring.bend * error**3) + wander[n]
             # An XOR folds the phase difference, so the width is its magnitude.
@@ -128,7 +135,7 @@ def _run(
             carrier, level = (carrier + wiring.advance) % 1, next_level
             pumped += wiring.pump * late_chop * mean
             trim += wiring.smoothing * (pumped - trim)
-            duty[n * STEPS + step] = mean
+            duty[n * wiring.steps + step] = mean
         slips += difference < 0
         tick = (tick + 1) % SAMPLES_PER_CHOP
     state[0], state[1], state[2], state[3], state[4], state[5] = (
@@ -153,8 +160,9 @@ class Atc:
 
     def __init__(self, params: Params, seed: int) -> None:
         fs, count = sample_rate(params), params.phases
-        step, both = 1 / (STEPS * fs), params.c_ripple + params.c_input
+        step, both = 1 / (steps(params) * fs), params.c_ripple + params.c_input
         self._wiring = Wiring(
+            steps=steps(params),
             span=feedback_factor(params) * params.supply,
             integration=params.gm * params.ring_gain * step,
             advance=params.carrier * step,
@@ -171,8 +179,8 @@ class Atc:
         self._white = Noise(params.noise, fs, seed, "noise")
         self._flicker = Noise(params.flicker * 1e-6, fs, seed, "flicker", corner=1e12, lowest=1.0)
         self._wander = Noise(math.sqrt(2) * params.frequency_noise * step, fs, seed, "phase_noise")
-        box = np.full(STEPS, 1 / STEPS)
-        self._filter = Fir(np.convolve(np.convolve(box, box), box), STEPS)
+        box = np.full(steps(params), 1 / steps(params))
+        self._filter = Fir(np.convolve(np.convolve(box, box), box), len(box))
         self._params, self._state = params, np.array([0.5, 0, 0, 0, 0, 0])
 
     def pulse_train(self, widths: Floats) -> Floats:
@@ -184,7 +192,7 @@ class Atc:
     def convert(self, volts: Floats) -> Conversion:
         count, params = len(volts), self._params
         errors = self._offset + self._white.take(count) + self._flicker.take(count)
-        duty, high = np.empty(count * STEPS), np.empty(count, np.int64)
+        duty, high = np.empty(count * self._wiring.steps), np.empty(count, np.int64)
         signal = coupling(params) * volts
         slips = _run(
             signal, errors, self._wander.take(count), self._wiring, self._taps, self._state, duty, high

@@ -9,7 +9,7 @@ from skyloom.behavioral.numerics import db
 from skyloom.behavioral.showing import spectra
 from skyloom.behavioral.spectrum import Analysis, analyze
 from skyloom.behavioral.system import Chart, Figure, Study, System
-from skyloom.behavioral.systems.atc.loop import STEPS, Atc, bandwidth, gain, sample_rate
+from skyloom.behavioral.systems.atc.loop import Atc, bandwidth, gain, sample_rate, steps
 from skyloom.behavioral.systems.atc.params import PAPER, Params
 from skyloom.behavioral.tone import coherent, run_tone
 
@@ -25,7 +25,7 @@ def _near(analysis: Analysis, frequency: float, reach: float) -> float:
 
 def _open_loop_thd(params: Params, seed: int) -> float:
     """Distortion of the pulses alone, for a width that is a pure tone."""
-    rate, count = STEPS * sample_rate(params), 2**17
+    rate, count = steps(params) * sample_rate(params), 2**17
     tone = coherent(TONE, rate, count)
     widths = 0.5 + 0.25 * np.sin(2 * np.pi * tone / rate * np.arange(count + 1))
     harmonics = analyze(Atc(params, seed).pulse_train(widths), rate, params.band, tone=tone).harmonics

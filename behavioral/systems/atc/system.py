@@ -6,9 +6,11 @@ from types import MappingProxyType
 from skyloom.base.errors import InputError
 from skyloom.behavioral.showing import require_positive
 from skyloom.behavioral.system import Plan, Study, System
-from skyloom.behavioral.systems.atc.loop import STEPS, Atc, bandwidth, gain, sample_rate
+from skyloom.behavioral.systems.atc.loop import Atc, gain, sample_rate, steps
 from skyloom.behavioral.systems.atc.params import PAPER, Params
 from skyloom.behavioral.systems.atc.studies import STUDIES
+
+MOST_STEPS = 128
 
 
 class AtcSystem(System[Params]):
@@ -32,10 +34,9 @@ class AtcSystem(System[Params]):
         fs = sample_rate(params)
         if params.band >= params.chop / 2:
             raise InputError(f"band={params.band:g}: it must be below half of chop, {params.chop:g} Hz")
-        if (fastest := max(params.carrier, 2 * bandwidth(params))) > fs * STEPS / 6:
+        if steps(params) > MOST_STEPS:
             raise InputError(
-                f"a carrier or loop as fast as {fastest:.3g} Hz is beyond the model's step; raise chop, "
-                "or lower carrier or gm"
+                "the carrier or the loop is too fast beside chop: lower carrier or gm, or raise chop"
             )
         whole = params.supply / 2 / gain(params)  # for pulse widths of 0 to 100 %, where an XOR folds
         return Plan(

@@ -1,0 +1,62 @@
+"""A change to a cell must reach dt_sdm, ct_sdm, pg_adc and atc, as theory says."""
+
+import numpy as np
+import pytest
+
+from skyloom.behavioral.systems.dt_sdm import SYSTEM
+from skyloom.behavioral.tone import run_tone
+from skyloom.flows.calibration import dt_sdm
+from skyloom.flows.calibration.choice import choose
+from skyloom.flows.calibration.digital import digital_power
+
+
+def calibrated(system, out, **settings):
+    dotted = {name.replace("__", "."): value for name, value in settings.items()}
+    return choose(system, "calibrate", {"out": out, "jobs": 1, "settings": dotted})
+
+
+def test_without_yosys_the_digital_power_is_left_out_in_so_many_words(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    value = digital_power(dt_sdm.DESIGN, [], 1.8)
+    assert (value.origin, value.value) == ("assumed", 0)
+    assert "not installed" in value.note
+
+
+@pytest.mark.full
+def test_a_quarter_of_the_unit_capacitor_doubles_the_ktc_noise_and_the_mismatch_of_dt_sdm(tmp_path):
+    usual, small = (
+        calibrated("dt_sdm", tmp_path, cap_array__unit=unit).params for unit in (500e-15, 125e-15)
+    )
+    noises = [run_tone(SYSTEM, SYSTEM.only(p, "ktc")).analysis.noise for p in (usual, small)]
+    assert noises[1] / noises[0] == pytest.approx(2, rel=0.03)
+    assert small.mismatch / usual.mismatch == pytest.approx(2, rel=0.1)
+
+
+@pytest.mark.full
+def test_a_slower_amplifier_leaves_dt_sdm_unsettled_by_the_closed_form(tmp_path):
+    usual, slow = (
+        calibrated("dt_sdm", tmp_path).params,
+        calibrated("dt_sdm", tmp_path, ffmc_ota__current=1e-7).params,
+    )
+    assert slow.ota_ugb < usual.ota_ugb / 4
+    linear = SYSTEM.only(slow, "settling")
+    step = SYSTEM.start(linear, 1).convert(np.ones(2)).traces["first_integrator"][1]
+    assert step == pytest.approx(5 / 16 * (1 - np.exp(-np.pi * slow.ota_ugb / 1.5 / slow.fs)), rel=1e-6)
+    sndrs = [run_tone(SYSTEM, SYSTEM.only(p, "settling", "slewing")).analysis.sndr for p in (usual, slow)]
+    assert sndrs[1] < sndrs[0] - 20
+
+
+@pytest.mark.full
+def test_an_error_planted_in_the_core_is_found_by_the_calibration(tmp_path):
+    usual, planted = (calibrated("pg_adc", tmp_path, pg_adc_core__c1_error=e).params for e in (0, 0.03))
+    assert planted.c1_error - usual.c1_error == pytest.approx(0.03, abs=0.002)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(("system", "band"), [("ct_sdm", 1), ("atc", 11e3)])
+def test_the_front_ends_noise_is_the_converters(tmp_path, system, band):
+    choice = calibrated(system, tmp_path)
+    run = run_tone(choice.system, choice.params, samples=choice.system.plan(choice.params).samples)
+    assert choice.values()["noise"].origin == "simulated"
+    assert run.output.overloads == 0
+    assert run.analysis.noise == pytest.approx(choice.params.noise * np.sqrt(band), rel=0.15)
