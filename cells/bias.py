@@ -7,7 +7,16 @@ import numpy as np
 from skyloom.base.errors import RunError
 from skyloom.base.params import param
 from skyloom.cells.base import Cell, bench
-from skyloom.pdk.devices import Fet, Resistor, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_hvt, pfet_01v8_lvt, res_high_po
+from skyloom.pdk.devices import (
+    Fet,
+    Resistor,
+    nfet_01v8,
+    nfet_01v8_lvt,
+    pfet_01v8,
+    pfet_01v8_hvt,
+    pfet_01v8_lvt,
+    res_high_po,
+)
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim import measure
 from skyloom.sim.analyses import Ac, Dc, Noise, Op, Tran

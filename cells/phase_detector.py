@@ -65,7 +65,11 @@ class PhaseDetector(Cell):
     @bench("nonlinearity", "gain", "duty_error", "delay", "power")
     def transfer(self, lab: Lab) -> dict[str, float]:
         """The duty cycle is the output's mean over the supply, which is what a capacitor feeds back."""
-        tb, period, taps = lab.testbench().options(method="gear", reltol=1e-3), 1 / self.frequency, range(self.phases)
+        tb, period, taps = (
+            lab.testbench().options(method="gear", reltol=1e-3),
+            1 / self.frequency,
+            range(self.phases),
+        )
         for k in taps:
             tb.voltage(f"a{k}", wave=self._tap(0 * LAGS, lab.supply))
             tb.voltage(f"b{k}", wave=self._tap(LAGS, lab.supply))
@@ -73,7 +77,8 @@ class PhaseDetector(Cell):
         run = tb.run(Tran((len(LAGS) + EDGE_SHARE) * period, period / 50))
         starts = (np.arange(len(LAGS)) + EDGE_SHARE) * period
         duties = {
-            f"q{k}": np.array([run.mean(run[f"q{k}"], t, t + period) for t in starts]) / lab.supply for k in taps
+            f"q{k}": np.array([run.mean(run[f"q{k}"], t, t + period) for t in starts]) / lab.supply
+            for k in taps
         }
         lab.plot("Duty cycle", 180 * LAGS, duties, ("Phase", "°"), ("Duty cycle", ""), points=True)
         lab.plot("Output", run.x, {"q0": run["q0"]}, ("Time", "s"), ("Voltage", "V"))
