@@ -92,7 +92,8 @@ def _report(result: Result, runs: list[Findings], top: db.Cell, no_magic: str | 
 
     violations = [violation for run in runs for violation in run.violations]
     report = Report(result, f"Magic's rules were not run: {no_magic}." if no_magic else "")
-    report.image(layout_picture(top))
+    marks = [db.DBox(*box) for v in violations[:_ROWS] if v.checker != "advice" for box in v.boxes]
+    report.image(layout_picture(top, marks=marks), "Violations are ringed." if marks else "")
     if violations:
         report.heading("Findings").text("To see them in KLayout: klayout LAYOUT -m markers.lyrdb")
         rows = ((v.checker, v.rule, v.place, v.text) for v in violations[:_ROWS])

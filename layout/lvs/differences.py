@@ -7,6 +7,8 @@ from skyloom.layout.lvs.netlist import LayoutNetlist
 from skyloom.layout.lvs.pairing import Drawn, Wanted
 from skyloom.layout.lvs.parts import PINS, agree
 
+#: Past this many ways to pair what is left, the two are different circuits, and each device is just listed.
+_MOST_CHOICES = 40_000
 _UNITS = {"w": " µm", "l": " µm", "area": " µm²", "count": ""}
 
 
@@ -48,6 +50,8 @@ class Audit:
 
     def _pair_alike(self, extra: list[Drawn]) -> list[Drawn]:
         """Pair what is left, the most alike first, and learn nets from each pair."""
+        if len(extra) * len(self._missing) > _MOST_CHOICES:
+            return extra
         for least in (7, 6, 5, 4, 3, 2):
             while True:
                 before = len(extra)

@@ -20,6 +20,7 @@ def pair_nets(
     left, right = _Graph(drawn, loose), _Graph(wanted, loose)
     comparer = db.NetlistComparer()
     comparer.dont_consider_net_names = True
+    comparer.max_branch_complexity = 200  # it only has to explain a mismatch, and must do so quickly
     for net, name in pinned.items():
         if net in left.nets and name in right.nets:
             comparer.same_nets(left.circuit, right.circuit, left.nets[net], right.nets[name], True)

@@ -12,14 +12,11 @@ from skyloom.layout.lvs.netlist import WELLS
 from skyloom.layout.lvs.pairing import Drawn, Wanted
 from skyloom.layout.pex.capacitance import Capacitances, extract_capacitance
 from skyloom.layout.pex.parasitics import GROUND, Parasitics
+from skyloom.layout.pex.reduction import FLOATING, gathered, without_floating, without_small
 from skyloom.layout.pex.resistance import Network
 from skyloom.pdk.devices import Fet, Mom
 from skyloom.pdk.layers import DBU
 from skyloom.schematics.spice_reader import legal_name
-
-#: A coupling below both of these, in farads and as a share of either node's total, goes to the substrate.
-SMALL_FARADS, SMALL_SHARE = 5e-18, 0.002
-_FLOATING = "?"
 
 
 def extract(paired: Comparison, resistance: bool = False) -> Parasitics:
@@ -32,7 +29,7 @@ def extract(paired: Comparison, resistance: bool = False) -> Parasitics:
     _measure_junctions(paired, nodes.names, found)
     _measure_moms(paired, capacitances, nodes, found)
     substrate = nodes.at(SUBSTRATE, db.Point())
-    between = _without_small(_without_floating(capacitances.between), substrate)
+    between = without_small(gathered(without_floating(capacitances.between), found.nets), substrate)
     found.capacitors = [(a, b, c[0], c[1]) for (a, b), c in sorted(between.items()) if sum(c) > 0]
     return found
 
@@ -51,7 +48,7 @@ class _Nodes:
         net = self._layout.net_of[piece]
         if net in self._networks:
             return self._name(net, self._networks[net].node_near(piece, point))
-        return self.names.get(net) or f"{_FLOATING}{net}"
+        return self.names.get(net) or f"{FLOATING}{net}"
 
     def split(self, found: Parasitics) -> None:
         """Give each net its resistance, and move the devices' pins to their own nodes."""
@@ -153,44 +150,3 @@ def _measure_moms(paired: Comparison, capacitances: Capacitances, nodes: _Nodes,
     for device, value in unpaired.items():  # no model is known for these
         one, other = sorted(nodes.at(end.piece, end.at.center()) for end in device.terminals)
         capacitances.between[one, other][0] += value
-
-
-def _without_floating(between: dict[tuple[str, str], list[float]]) -> dict[tuple[str, str], list[float]]:
-    """Metal that reaches no device or port only passes capacitance on, and SPICE could not bias it."""
-    stars: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    kept: dict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0, 0.0])
-    for (a, b), farads in between.items():
-        floating = [(node, other) for node, other in ((a, b), (b, a)) if node.startswith(_FLOATING)]
-        for node, other in floating:
-            stars[node][other] += sum(farads)
-        if not floating:
-            kept[a, b] = farads
-    for node in sorted(stars, key=lambda node: len(stars[node])):
-        star = stars.pop(node)
-        total = sum(star.values())
-        for a, first in star.items():
-            stars.get(a, {}).pop(node, None)
-            for b, second in star.items():
-                if a != b and (passed := first * second / total) > SMALL_FARADS / 1000:
-                    if a in stars:
-                        stars[a][b] += passed
-                    elif a < b and b not in stars:
-                        kept[a, b][1] += passed
-    return kept
-
-
-def _without_small(
-    between: dict[tuple[str, str], list[float]], substrate: str
-) -> dict[tuple[str, str], list[float]]:
-    """Each node keeps its total, and the simulator's matrix stays sparse."""
-    totals: dict[str, float] = defaultdict(float)
-    for pair, farads in between.items():
-        for node in pair:
-            totals[node] += sum(farads)
-    kept: dict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0, 0.0])
-    for pair, farads in between.items():
-        small = sum(farads) < min(SMALL_FARADS, *(SMALL_SHARE * totals[node] for node in pair))
-        for a, b in [(node, substrate) for node in pair if node != substrate] if small else [pair]:
-            sums = kept[min(a, b), max(a, b)]
-            sums[:] = sums[0] + farads[0], sums[1] + farads[1]
-    return kept

@@ -61,3 +61,22 @@ def test_other_files(tmp_path):
     ]:
         with pytest.raises(InputError, match=told):
             read_layout(tmp_path / name)
+
+
+def test_a_layout_too_large_to_flatten(tmp_path):
+    sketch = nand()
+    steps = db.Vector(2000, 0), db.Vector(0, 3000)
+    sketch.layout.create_cell("sea").insert(
+        db.CellInstArray(sketch.top.cell_index(), db.Trans(), *steps, 9999, 9999)
+    )
+    with pytest.raises(InputError, match="over the limit"):
+        read_layout(sketch.write(tmp_path / "sea.gds"))
+
+
+def test_a_cell_that_places_itself(tmp_path):
+    sketch = Sketch("aaaa").draw("met1", 0, 0, 500, 500)
+    sketch.top.insert(db.CellInstArray(sketch.layout.create_cell("bbbb").cell_index(), db.Trans()))
+    path = sketch.write(tmp_path / "loop.gds")
+    path.write_bytes(path.read_bytes().replace(b"\x12\x06bbbb", b"\x12\x06aaaa"))
+    with pytest.raises(InputError, match="damaged"):
+        read_layout(path)

@@ -1,17 +1,22 @@
+import itertools
 import random
 from dataclasses import replace
 
+import klayout.db as db
 import pytest
 from drawn import Sketch, nand, nand_circuit
 from hypothesis import given
 from hypothesis import strategies as st
+from random_circuits import random_circuit
 
+from skyloom.layout.compiler import compile_layout
 from skyloom.layout.gds import read_layout
 from skyloom.layout.lvs.compare import compare
 from skyloom.layout.lvs.matching import match_nets
 from skyloom.layout.lvs.parts import Part, reduced
 from skyloom.pdk.devices import Capacitance, Diode, Fet, Mim, Resistance, Resistor, StandardCell, cap_vpp
 from skyloom.pdk.install import package_root
+from skyloom.pdk.layers import LAYERS
 from skyloom.schematics.circuit import Circuit
 from skyloom.schematics.spice_reader import read_circuit
 
@@ -233,3 +238,39 @@ def test_other_peoples_layouts_match(shared_data, netlist):
     found = compare(top, read_circuit(path), parasitics="rcx" in netlist)
     assert found.differences == []
     assert ["perimeter" in note for note in found.notes] == [True] * (netlist == "rc_osc_16M/schematic.spice")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_lost_via_that_splits_a_compiled_net_is_caught(seed):
+    """KLayout's own net tracer says whether the via mattered."""
+    compiled = compile_layout(random_circuit(seed + 1))
+    top, draw = compiled.top, random.Random(seed)
+    assert compare(top, compiled.circuit).differences == []
+    for child, layer in itertools.product(top.called_cells(), compiled.layout.layer_indexes()):
+        compiled.layout.cell(child).shapes(layer).clear(db.Shapes.STexts)
+    top.flatten(True)
+    whole, caught = count_nets(top), 0
+    vias = top.shapes(compiled.layout.layer(*LAYERS["via2"]))
+    for box in draw.sample(sorted(via.bbox() for via in vias.each()), 4):
+        next(via for via in vias.each_touching(box) if via.bbox() == box).delete()
+        split = count_nets(top) > whole
+        assert compare(top, compiled.circuit).matches != split
+        caught += split
+        vias.insert(box)
+    assert caught
+
+
+def count_nets(top):
+    tracer = db.LayoutToNetlist(top.begin_shapes_rec(0))
+    names = ("poly", "licon", "li", "mcon", "met1", "via1", "met2", "via2", "met3", "via3", "met4")
+    layer = {
+        name: tracer.make_polygon_layer(top.layout().layer(*LAYERS[name]), name)
+        for name in (*names, "capm", "poly_res")
+    }
+    layer["poly"], layer["via3"] = layer["poly"] - layer["poly_res"], layer["via3"] - layer["capm"]
+    for lower, upper in itertools.pairwise(names):
+        tracer.connect(layer[lower])
+        tracer.connect(layer[lower], layer[upper])
+    tracer.connect(layer["met4"])
+    tracer.extract_netlist()
+    return len(list(tracer.netlist().top_circuit().each_net()))
