@@ -31,12 +31,14 @@ class Comparator(Cell):
 
     voltage: float = param(5.0, "kind of devices, by nominal supply", unit="V", choices=(1.8, 5.0))
     sampled: bool = param(False, "subtract a reference with sampling capacitors")
-    pair_fingers: int = param(16, "fingers of each input device", min=2, max=48)
+    pair_fingers: int = param(36, "fingers of each input device", min=2, max=48)
     pair_width: float = param(10.0, "width of an input finger", unit="µm", min=2, max=15)
-    pair_length: float = param(2.0, "length of the input devices", unit="µm", min=0.5, max=3)
-    tail_width: float = param(0.7, "width of the tail switch", unit="µm", min=0.42, max=8)
-    tail_length: float = param(2.0, "length of the tail switch", unit="µm", min=0.5, max=6)
-    latch_width: float = param(4.0, "width of each of the latch's two fingers", unit="µm", min=1, max=10)
+    pair_length: float = param(1.0, "length of the input devices", unit="µm", min=0.5, max=3)
+    tail_width: float = param(
+        0.5, "finger of the tail switch: one at 5 V, three at 1.8 V", unit="µm", min=0.42, max=8
+    )
+    tail_length: float = param(2.5, "length of the tail switch", unit="µm", min=0.5, max=6)
+    latch_width: float = param(10.0, "width of the latch's PMOS devices", unit="µm", min=2, max=20)
     capacitance: float = param(2e-12, "each sampling capacitor", unit="F", min=0.1e-12, max=5e-12)
     reference: float = param(0.25, "`refp - refn` on the bench, if sampled", unit="V", min=0, max=0.5)
 
@@ -63,17 +65,19 @@ class Comparator(Cell):
         c = Circuit("comparator", ports=f"inp inn{sampling} clk outp outn vdd vss")
         gates = {"gatep": "gaten"} if self.sampled else {"inp": "inn"}
         pair = self._low(self.pair_width, self.pair_fingers, self.pair_length)
-        c.add("tail", self._low(self.tail_width, 1, self.tail_length), d="common", g="clk", s="vss", b="vss")
+        tail = self._low(self.tail_width, 1 if self._thick else 3, self.tail_length)
+        c.add("tail", tail, d="common", g="clk", s="vss", b="vss")
         with c.mirrored(on="op", **gates):
             c.add("pair", pair, d="on", g=next(iter(gates)), s="common", b="vss")
-            c.add("precharge", self._p(2, 2), d="on", g="clk", s="vdd", b="vdd")
+            c.add("precharge", self._p(4), d="on", g="clk", s="vdd", b="vdd")
         self._latches(c)
         if self.sampled:
             self._sampler(c)
         return c
 
     def _latches(self, c: Circuit) -> None:
-        wide, narrow = self._p(self.latch_width, 2, 0.5), self._n(self.latch_width / 2, 2, 0.5)
+        """Single fingers are laid out as exact mirror images: a femtofarad of imbalance is 0.1 to 0.2 mV."""
+        wide, narrow = self._p(self.latch_width, 1, 0.5), self._n(self.latch_width / 2, 1, 0.5)
         with c.mirrored(on="op", feedp="feedn", set="reset"):
             c.add("sense", wide, d="feedp", g="on", s="vdd", b="vdd")
             c.add("latch_up", wide, d="set", g="reset", s="feedp", b="vdd")
@@ -84,7 +88,7 @@ class Comparator(Cell):
         with c.mirrored(set="reset", setb="resetb", outp="outn"):
             c.add("buffer_up", self._p(1), d="setb", g="set", s="vdd", b="vdd")
             c.add("buffer_down", self._n(0.5), d="setb", g="set", s="vss", b="vss")
-            c.add("hold_set", self._p(2, 2), d="outp", g="setb", s="vdd", b="vdd")
+            c.add("hold_set", self._p(4), d="outp", g="setb", s="vdd", b="vdd")
             c.add("hold_up", self._p(0.5, 1, 0.5), d="outp", g="outn", s="vdd", b="vdd")
             c.add("hold_down", self._n(0.5, 1, 1.0), d="outp", g="outn", s="vss", b="vss")
 

@@ -67,14 +67,14 @@ class ComparatorBench:
         self.bias(tb)
         return tb.run(Tran(len(inputs) * period - self.edge, period / 40))
 
-    def threshold(self, previous: float | None, guess: float, resolution: float) -> float:
+    def threshold(self, previous: float | None, guess: float, resolution: float, near: float = 0.0) -> float:
         """The input at which the decision changes, after a decision on `previous`, or from rest."""
 
         def is_above(volts: float) -> bool:
-            waves = self.run([volts] if previous is None else [previous, volts])
+            waves = self.run([near + volts] if previous is None else [previous, near + volts])
             return waves.value("outp") > waves.value("outn")
 
-        return search(is_above, guess, resolution)
+        return near + search(is_above, guess, resolution)
 
     def offset(self, expected: float = 1e-3) -> float:
         """The threshold from rest. It is resolved to a sixteenth of the `expected` sigma under mismatch."""
@@ -85,8 +85,8 @@ class ComparatorBench:
 
     def hysteresis(self, resolution: float = 20e-6) -> float:
         """The threshold after a low decision less that after a high one."""
-        rising, falling = (self.threshold(last, resolution, resolution) for last in (-LARGE, LARGE))
-        return rising - falling
+        rising = self.threshold(-LARGE, resolution, resolution, near=-resolution / 2)
+        return rising - self.threshold(LARGE, resolution, resolution, near=rising - resolution / 2)
 
     def decision(self, overdrive: float = 1e-3) -> dict[str, float]:
         """`delay`, `energy`, `power` and `kickback`, on inputs of ±`overdrive` that each reverse the output.
