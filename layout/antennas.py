@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import klayout.db as db
 
-from skyloom.layout.block import Block
+from skyloom.layout.block import Block, walk
 from skyloom.layout.conductors import Conductors
 from skyloom.layout.drc.antenna import antenna_violations
 from skyloom.layout.masks import Masks
@@ -20,27 +20,20 @@ def antenna_nets(top: db.Cell, block: Block) -> set[Net]:
     found: set[Net] = set()
     for layer, shapes in antenna_violations(Conductors(Masks(top))):
         for polygon in shapes.each() if layer in levels else ():
-            near = polygon.sized(2 * PITCH)
-            for net, x, y, level in _nodes(block, "", db.Trans()):
-                point = db.Point(x * PITCH, y * PITCH)
-                if (level == levels[layer] and polygon.inside(point)) or (
-                    abs(level - levels[layer]) <= 1 and near.inside(point) and not _is_wire(polygon, layer)
-                ):
-                    found.add(net)
+            level = levels[layer]
+            on_it = set(_nets_in(block, polygon, level, level))
+            found |= on_it or set(_nets_in(block, polygon.sized(2 * PITCH), level - 1, level + 1))
     return found
 
 
-def _is_wire(polygon: db.Polygon, layer: str) -> bool:
-    """False for a via or a capacitor's plate, which no routed node lies on."""
-    return layer in LEVELS and polygon.area() < PITCH * polygon.perimeter() / 2
-
-
-def _nodes(block: Block, cell: str, place: db.Trans) -> Iterator[tuple[Net, int, int, int]]:
-    cell = block.name or cell
-    for net, nodes in block.wires.items():
-        for x, y, level in nodes:
-            point = place * db.Point(x, y)
-            yield (cell, net), point.x, point.y, level
-    for child in block.children:
-        turn = db.Trans(db.Trans.M90 if child.mirrored else db.Trans.R0, child.x, child.y)
-        yield from _nodes(child.block, cell, place * turn)
+def _nets_in(block: Block, area: db.Polygon, lowest: int, highest: int) -> Iterator[Net]:
+    for part, place, cell in walk(block):
+        if part.wires:
+            local = area.transformed(place.inverted())
+            box = local.bbox()
+            for net, nodes in part.wires.items():
+                points = (
+                    db.Point(x * PITCH, y * PITCH) for x, y, level in nodes if lowest <= level <= highest
+                )
+                if any(box.contains(point) and local.inside(point) for point in points):
+                    yield cell, net

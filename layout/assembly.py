@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from skyloom.base.errors import InputError, RunError
-from skyloom.layout.block import Block
+from skyloom.layout.block import Block, Ints
 from skyloom.layout.place.clusters import MOST_UNITS, clusters
 from skyloom.layout.place.placer import Unit, place
 from skyloom.layout.route.router import Demands, Routed, Unroutable, route
@@ -19,8 +19,8 @@ _SLACKS = (0, 1, 2, 4, 8)
 class Assembler:
     """Compiles one hierarchy. Equal subcircuits share one block. `jumpers` are (cell, net)."""
 
-    def __init__(self, jumpers: Collection[tuple[str, str]] = ()) -> None:
-        self._jumpers = jumpers
+    def __init__(self, jumpers: Collection[tuple[str, str]], placements: dict[bytes, Ints]) -> None:
+        self._jumpers, self._placements = jumpers, placements
         self._by_identity: dict[int, Block] = {}
         self._by_content: dict[Hashable, Block] = {}
         self._names: set[str] = set()
@@ -75,7 +75,7 @@ class Assembler:
         while len(units) > MOST_UNITS:
             parts = clusters(units)
             units = [self._cluster(part, parts, demands, slack) for part in parts]
-        placed = place(units, slack)
+        placed = place(units, slack, self._placements)
         placed = replace(placed, supplies=placed.supplies.union(demands.currents))
         if not any(unit.symmetric for unit in units):
             demands = replace(demands, mirror=None)

@@ -4,9 +4,10 @@ Shapes are in nanometres. Outlines, offsets and terminals are in grid steps. A s
 axis at x = 0.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import klayout.db as db
 import numpy as np
 from numpy.typing import NDArray
 
@@ -120,6 +121,10 @@ class Child:
     y: int = 0
     mirrored: bool = False
 
+    @property
+    def place(self) -> db.Trans:
+        return db.Trans(db.Trans.M90 if self.mirrored else db.Trans.R0, self.x * PITCH, self.y * PITCH)
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -127,7 +132,7 @@ class Block:
 
     `zones` bound what it holds of each kind that needs its own spacing. Two blocks with the same `ring`,
     a (well, net), may share a side of their guard rings. A block with a `name` becomes a GDS cell.
-    `device_area` is in µm², and `centroid_errors` in µm by matched group, and
+    A device has a `footprint`, in nm. `centroid_errors` are in µm by matched group, and
     `current_margins` what each net can carry over what it must. `standard_cells` are
     (name, x, y, upside down) in nm, and `wires` the nodes that the router drew here, by net.
     """
@@ -141,7 +146,7 @@ class Block:
     children: tuple[Child, ...] = ()
     ring: tuple[str, str] | None = None
     name: str = ""
-    device_area: float = 0.0
+    footprint: Box | None = None
     centroid_errors: Mapping[str, float] = field(default_factory=dict)
     current_margins: Mapping[str, float] = field(default_factory=dict)
     supplies: frozenset[str] = frozenset()
@@ -151,9 +156,8 @@ class Block:
     @classmethod
     def drawn(cls, drawing: Drawing, box: Box, kind: str, terminals: Iterable[Terminal]) -> "Block":
         """A block of devices that fill its outline."""
-        area = (box[2] - box[0]) * (box[3] - box[1]) * (PITCH / 1000) ** 2
         keep_out, avoid = _table(drawing.keep_out, 5), _table(drawing.avoid, 6)
-        return cls(box, {kind: box}, tuple(terminals), keep_out, avoid, drawing, device_area=area)
+        return cls(box, {kind: box}, tuple(terminals), keep_out, avoid, drawing, footprint=scaled(box))
 
     @property
     def width(self) -> int:
@@ -197,11 +201,20 @@ def compose(children: Sequence[Child], drawing: Drawing | None = None) -> Block:
         np.concatenate(avoid),
         drawing,
         tuple(children),
-        device_area=sum(block.device_area for block in blocks),
         centroid_errors={name: error for block in blocks for name, error in block.centroid_errors.items()},
         current_margins={net: ratio for block in blocks for net, ratio in block.current_margins.items()},
         supplies=frozenset().union(*(block.supplies for block in blocks)),
     )
+
+
+def walk(
+    block: Block, place: db.Trans | None = None, cell: str = ""
+) -> Iterator[tuple[Block, db.Trans, str]]:
+    """A block and all inside it, each with its place in nm and the name of the cell that it is part of."""
+    place, cell = place or db.Trans(), block.name or cell
+    yield block, place, cell
+    for child in block.children:
+        yield from walk(child.block, place * child.place, cell)
 
 
 def centroid_error(places: Mapping[int, Sequence[tuple[float, float]]]) -> float:

@@ -11,7 +11,7 @@ from skyloom.base.errors import InputError, RunError
 from skyloom.base.files import write_bytes
 from skyloom.layout.antennas import Net, antenna_nets
 from skyloom.layout.assembly import Assembler
-from skyloom.layout.block import Block, Box, grown, scaled
+from skyloom.layout.block import Block, Box, Ints, grown, scaled, walk
 from skyloom.layout.gds import write_cell
 from skyloom.layout.route.router import Routed
 from skyloom.layout.stream import Stream
@@ -58,8 +58,12 @@ class CompiledLayout:
 
     @property
     def fill(self) -> float:
-        """The share of the area that devices and their guard rings take."""
-        return self.block.device_area / self.area
+        """The share of the area that devices take, with their guard rings and wells."""
+        taken = db.Region()
+        for part, place, _ in walk(self.block):
+            if part.footprint:
+                taken.insert(place * db.Box(*part.footprint))
+        return float(taken.merged().area() * DBU**2 / self.area)
 
     @property
     def centroid_errors(self) -> Mapping[str, float]:
@@ -104,8 +108,9 @@ def compile_layout(circuit: Circuit) -> CompiledLayout:
 def _without_antennas(circuit: Circuit) -> tuple[Routed, Stream, db.Cell]:
     """Lay out, and again with jumpers on each net that turns out to be an antenna."""
     jumpers: set[Net] = set()
+    placements: dict[bytes, Ints] = {}
     while True:
-        routed, stream = Assembler(jumpers).top(circuit), Stream()
+        routed, stream = Assembler(jumpers, placements).top(circuit), Stream()
         top = stream.top(routed.block)
         found = antenna_nets(top, routed.block)
         if not found:

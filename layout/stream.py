@@ -4,7 +4,6 @@ import klayout.db as db
 
 from skyloom.layout.block import Block
 from skyloom.layout.devices.logic import library_cell
-from skyloom.pdk.geometry import PITCH
 from skyloom.pdk.layers import DBU, LAYERS
 from skyloom.pdk.rules import HOLE_AREA
 
@@ -43,9 +42,7 @@ class Stream:
             turn = db.Trans(db.Trans.M0 if flipped else db.Trans.R0, x, y)
             cell.insert(db.CellInstArray(self._standard_cell(name).cell_index(), place * turn))
         for child in block.children:
-            turn = place * db.Trans(
-                db.Trans.M90 if child.mirrored else db.Trans.R0, child.x * PITCH, child.y * PITCH
-            )
+            turn = place * child.place
             if child.block.name:
                 cell.insert(db.CellInstArray(self.cell(child.block).cell_index(), turn))
             else:

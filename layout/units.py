@@ -100,15 +100,18 @@ class Units:
             return Unit(tuple(matched_fets(group, mirror)), on_axis=centred, loyalty=_FET_LOYALTY)
         if isinstance(part, Resistor):
             return Unit((matched_resistors(group, mirror),), on_axis=centred, loyalty=_PASSIVE_LOYALTY)
-        block = self._array(group.members, bordered(group), matching.ground(self._circuit, group), mirror)
+        sites, ground = bordered(group), matching.ground(self._circuit, group)
+        shapes = [sites]
+        if isinstance(part, Mim | Mom) and part.w == part.l and len(sites) != len(sites[0]) and not centred:
+            shapes.append(
+                [[(member, l, w) for member, w, l in column] for column in zip(*sites, strict=True)]
+            )
+        blocks = tuple(self._array(group.members, shape, ground, mirror) for shape in shapes)
         if not group.twins:
-            return Unit((block,), on_axis=centred, loyalty=_PASSIVE_LOYALTY)
-        nets = {
-            one.nets[pin]: other.nets[pin]
-            for one, other in zip(group.members, group.twins, strict=True)
-            for pin in one.nets
-        }
-        return Unit((block,), (block.mirrored().renamed(nets),))
+            return Unit(blocks, on_axis=centred, loyalty=_PASSIVE_LOYALTY)
+        halves = zip(group.members, group.twins, strict=True)
+        nets = {one.nets[pin]: other.nets[pin] for one, other in halves for pin in one.nets}
+        return Unit(blocks, tuple(block.mirrored().renamed(nets) for block in blocks))
 
     def _array(
         self, members: Sequence[Instance], sites: Sites, ground: str, mirror: Mapping[str, str] | None

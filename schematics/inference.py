@@ -44,7 +44,7 @@ def _tidied(circuit: Circuit, instance: Instance, notes: list[str]) -> Instance:
     width = round(on_grid(part.finger_width) * part.nf, 3)
     if part.problem() and not replace(part, w=width).problem():
         notes.append(
-            f"{circuit.name}/{instance.name}: w={part.w:g} µm is drawn as {width:g}, so that its fingers are on the grid"
+            f"{circuit.name}/{instance.name}: w={part.w:g} µm is drawn as {width:g}, to be on the grid"
         )
         part = replace(part, w=width)
     return Instance(instance.name, part, nets)

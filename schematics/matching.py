@@ -16,6 +16,9 @@ _ROW_ENDS, _ROW_WIRING = 4.0, 2.5
 _ASPECT, _WIDEST = 1.5, 100.0
 _MOST_DUMMIES = 4
 
+# Cross-coupled rows give twins equal junctions, which is worth this much worse a shape.
+_BALANCE_WORTH = 2.5
+
 
 @dataclass(frozen=True)
 class Group:
@@ -131,8 +134,8 @@ def _group(members: list[Instance], halves: dict[str, str]) -> Group | None:
     members = paired or members
     counts = [units(member) for member in members]
     if isinstance(part, Fet):
-        pattern = _finger_pattern(part, counts, bool(paired))
-        return Group(tuple(members), pattern, flatter=_flatter(pattern, counts, bool(paired)))
+        pattern, flatter = _finger_pattern(part, counts, bool(paired))
+        return Group(tuple(members), pattern, flatter=flatter)
     if isinstance(part, Resistor):
         return Group(tuple(members), (tuple(patterns.palindrome(counts, chunk=1)),))
     assert isinstance(part, Mim | Mom)
@@ -160,17 +163,24 @@ def _in_pairs(members: Sequence[Instance], halves: dict[str, str]) -> list[Insta
     return ordered
 
 
-def _finger_pattern(fet: Fet, counts: list[int], paired: bool) -> patterns.Pattern:
+def _finger_pattern(
+    fet: Fet, counts: list[int], paired: bool
+) -> tuple[patterns.Pattern, tuple[patterns.Pattern, ...]]:
+    """The pattern of the best shape, and its flatter forms."""
+
     def cost(pattern: patterns.Pattern) -> float:
         width = max(map(len, pattern)) * (fet.l + DIFFUSION_LENGTH) + _ROW_ENDS
         height = len(pattern) * (fet.finger_width + _ROW_WIRING)
         return width * height * (1 + 0.15 * math.log(width / height / _ASPECT) ** 2) * max(1, width / _WIDEST)
 
+    folded = min((patterns.folded(counts, r) for r in range(1, min(sum(counts), 64) + 1)), key=cost)
     if paired:
         common = math.gcd(*counts)
         rows = [r for r in range(1, common + 1) if common % r == 0 and (r % 2 == 0 or common % 2)]
-        return min((patterns.cross_coupled(counts[::2], r) for r in rows), key=cost)
-    return min((patterns.folded(counts, r) for r in range(1, min(sum(counts), 64) + 1)), key=cost)
+        crossed = min((patterns.cross_coupled(counts[::2], r) for r in rows), key=cost)
+        if cost(crossed) < _BALANCE_WORTH * cost(folded):
+            return crossed, _flatter(crossed, counts, paired=True)
+    return folded, _flatter(folded, counts, paired=False)
 
 
 def _flatter(pattern: patterns.Pattern, counts: list[int], paired: bool) -> tuple[patterns.Pattern, ...]:

@@ -60,7 +60,7 @@ def mim_unit(w: float, l: float, top: str, bottom: str) -> Block:
     room = grown(floor, MIM_PLATE_SPACE // 2)
     side = steps(max(-room[0], room[2]))
     block = Block.drawn(drawing, (-side, -steps(-room[1]), side, steps(room[3])), "mim", terminals)
-    return replace(block, device_area=(floor[2] - floor[0]) * (floor[3] - floor[1]) / 1e6)
+    return replace(block, footprint=floor)
 
 
 def mom_unit(w: float, l: float, top: str | None, bottom: str) -> Block:
@@ -107,7 +107,7 @@ def mom_unit(w: float, l: float, top: str | None, bottom: str) -> Block:
         arms = [(-side, 0), (side, 0), (0, -rise), (0, rise)]
         terminals.insert(0, Terminal.at(top, [(x, y, MET1) for x, y in arms]))
     block = Block.drawn(drawing, (-side, -rise, side, rise), "metal", terminals)
-    return replace(block, device_area=w * l)
+    return replace(block, footprint=cage)
 
 
 def _centred(w: float, l: float) -> Box:

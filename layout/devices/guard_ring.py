@@ -62,7 +62,7 @@ def ringed(
     if well.startswith("hv"):
         drawing.add("hvi", cover)
     block = Block.drawn(drawing, box, well, (*terminals, *_contacts(net, box, lines)))
-    return replace(block, ring=(well, net), supplies=frozenset({net}))
+    return replace(block, ring=(well, net), footprint=cover, supplies=frozenset({net}))
 
 
 def _contacts(net: str, box: Box, lines: Sequence[int]) -> list[Terminal]:

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import klayout.db as db
 
@@ -30,8 +31,11 @@ SUPPLY_PINS = ("VPWR", "VGND", "VPB", "VNB")
 _HALF = WIDTH["mcon"] // 2
 _MCON_PAD = (_HALF + END_ENCLOSURE["met1", "mcon"], _HALF + ENCLOSURE["met1", "mcon"])
 _ROW_STEPS = ROW_HEIGHT // PITCH
-_MOST_FILLS, _MOST_TRIALS = 8, 3000
-_REACH = 2 * PITCH // 3
+_MOST_TRIALS = 3000
+
+#: Where to try a cell: after so many fill cells, and with so many more on each side for its pins' metal.
+_SITINGS = [*((fills, 0) for fills in range(3)), *((fills, 1) for fills in range(12))]
+_REACH = 3 * PITCH // 4
 
 
 @functools.cache
@@ -150,18 +154,21 @@ class _Rows:
         model, y = _model(instance), row * ROW_HEIGHT
         pins = tuple(pin for pin in instance.nets if pin not in SUPPLY_PINS or model == SPLIT_TAP_CELL)
         outline = _outline(model, row % 2 == 1)
-        for x in range(start + slack * SITE, start + (slack + _MOST_FILLS) * SITE, SITE):
-            if (ways := _ways_in(model, row % 2 == 1, x % PITCH, pins)) is not None:
+        for fills, apron in _SITINGS:
+            x = start + (slack + fills + apron) * SITE
+            if (ways := _ways_in(model, row % 2 == 1, x % PITCH, pins, apron * SITE)) is not None:
                 break
         else:
             raise RunError(f"{instance.name}: the pins of the standard cell {model} cannot all be reached")
-        self.cells += [*((FILL_CELL, gap, row) for gap in range(start, x, SITE)), (model, x, row)]
+        end = x + outline.width + apron * SITE
+        gaps = (*range(start, x, SITE), *range(x + outline.width, end, SITE))
+        self.cells += [*((FILL_CELL, gap, row) for gap in gaps), (model, x, row)]
         self.drawing.keep_out += [(MET1, *_shifted(box, x, y)) for box in _boxes(outline.met1)]
         for pin, way in zip(pins, ways, strict=True):
             self._draw(way, x, y)
             node = (way.node[0] + x // PITCH, way.node[1] + row * _ROW_STEPS, way.node[2])
             self.terminals.append(Terminal.at(instance.nets[pin], [node]))
-        return x + outline.width
+        return end
 
     def _draw(self, way: _Access, x: int, y: int) -> None:
         self.drawing.add("met1", _shifted(way.met1, x, y))
@@ -206,13 +213,17 @@ def _outline(model: str, flipped: bool) -> _Outline:
 
 
 @functools.cache
-def _ways_in(model: str, flipped: bool, offset: int, pins: tuple[str, ...]) -> tuple[_Access, ...] | None:
+def _ways_in(
+    model: str, flipped: bool, offset: int, pins: tuple[str, ...], apron: int
+) -> tuple[_Access, ...] | None:
     """An access for each pin that clears the others, for a cell that starts this far past a grid column."""
     outline = _outline(model, flipped)
     if missing := [pin for pin in pins if pin not in outline.pins]:
         raise InputError(f"the layout of the standard cell {model} has no pin {missing[0]}")
-    choices = [sorted(set(_accesses(outline, outline.pins[pin], offset)), key=_size) for pin in pins]
-    legal = functools.cache(lambda index, way: _is_legal(outline, outline.pins[pins[index]], way))
+    choices = [
+        sorted(set(_accesses(outline, outline.pins[pin], offset, apron > 0)), key=_size) for pin in pins
+    ]
+    legal = functools.cache(lambda index, way: _is_legal(outline, outline.pins[pins[index]], way, apron))
     trials = iter(range(_MOST_TRIALS))
 
     def extend(chosen: tuple[_Access, ...]) -> tuple[_Access, ...] | None:
@@ -229,30 +240,41 @@ def _ways_in(model: str, flipped: bool, offset: int, pins: tuple[str, ...]) -> t
     return extend(())
 
 
-def _accesses(outline: _Outline, pin: _Pin, offset: int) -> Iterator[_Access]:
+def _accesses(outline: _Outline, pin: _Pin, offset: int, thorough: bool) -> Iterator[_Access]:
+    """From each grid node near a pin, to the nearest spot on it, or to many if `thorough`."""
     rooms = [(grown(box, -1), True) for box in _boxes(pin.li.sized(1 - _HALF))]
     rooms += [(grown(box, -WIDTH["met1"] // 2), False) for box in _boxes(pin.met1)]
-    for column in range(steps(outline.width + offset) + 1):
-        for track in range(1, _ROW_STEPS):
-            x, y = column * PITCH - offset, track * PITCH
-            for room, on_li in rooms:
-                spot = tuple(
-                    GRID * round(min(max(c, room[a]), room[a + 2]) / GRID) for a, c in enumerate((x, y))
+    shifts = range(-_REACH, _REACH + 1, _REACH // 4) if thorough else (0,)
+    nodes = product(range(steps(outline.width + offset) + 1), range(1, _ROW_STEPS))
+    for (column, track), (room, on_li) in product(nodes, rooms):
+        x, y = column * PITCH - offset, track * PITCH
+        xs, ys = (
+            [
+                spot
+                for spot in {_clamped(centre + shift, *room[axis::2]) for shift in shifts}
+                if abs(spot - centre) <= _REACH
+            ]
+            for axis, centre in enumerate((x, y))
+        )
+        for spot in product(xs, ys):
+            contact = spot if on_li else None
+            for halves in (_MCON_PAD, _MCON_PAD[::-1]):
+                yield _Access(
+                    (column, track, MET1), contact, hull([around(*spot, *halves), around(x, y, *PAD[MET1])])
                 )
-                if max(abs(spot[0] - x), abs(spot[1] - y)) > _REACH:
-                    continue
-                contact = (spot[0], spot[1]) if on_li else None
-                for halves in (_MCON_PAD, _MCON_PAD[::-1]):
-                    patch = hull([around(spot[0], spot[1], *halves), around(x, y, *PAD[MET1])])
-                    yield _Access((column, track, MET1), contact, patch)
-                for halves in (PAD[MET1], PAD[MET1][::-1]):
-                    pad = around(spot[0], spot[1], *halves)
-                    patch = hull([pad, around(x, y, *PAD[MET2])])
-                    yield _Access((column, track, MET2), contact, pad, (spot[0], spot[1]), patch)
+            for halves in (PAD[MET1], PAD[MET1][::-1]):
+                pad = around(*spot, *halves)
+                yield _Access(
+                    (column, track, MET2), contact, pad, spot, hull([pad, around(x, y, *PAD[MET2])])
+                )
 
 
-def _is_legal(outline: _Outline, pin: _Pin, way: _Access) -> bool:
-    margin = SPACE["met1"] // 2
+def _clamped(value: int, low: int, high: int) -> int:
+    return GRID * round(min(max(value, low), high) / GRID)
+
+
+def _is_legal(outline: _Outline, pin: _Pin, way: _Access, apron: int) -> bool:
+    margin = SPACE["met1"] // 2 - apron
     if any(box[0] < margin or box[2] > outline.width - margin for box in (way.met1, way.met2 or way.met1)):
         return False
     if way.contact:
@@ -281,9 +303,9 @@ def _clear(one: _Access, other: _Access) -> bool:
     return not near(roofs[0], roofs[1], SPACE["met2"])
 
 
-def _size(way: _Access) -> tuple[bool, int, Box, Box]:
+def _size(way: _Access) -> tuple[bool, int, str]:
     box = way.met2 or way.met1
-    return way.met2 is not None, (box[2] - box[0]) * (box[3] - box[1]), way.met1, box
+    return way.met2 is not None, (box[2] - box[0]) * (box[3] - box[1]), repr(way)
 
 
 def _boxes(region: db.Region) -> list[Box]:

@@ -51,15 +51,29 @@ def gap(near: Block, far: Block, axis: int) -> int:
     return max(0, *needs)
 
 
-def place(units: Sequence[Unit], slack: int) -> Block:
-    """The units in their places, unwired. `slack` adds grid steps between all blocks, for wires."""
+def place(units: Sequence[Unit], slack: int, known: dict[bytes, Ints]) -> Block:
+    """The units in their places, unwired. `slack` adds grid steps between all blocks, for wires.
+
+    `known` keeps placements by the blocks' outlines, so that a second try at routing need not anneal again.
+    """
     items: list[list[Block]] = []
     for unit in units:
         sides = (unit.variants, unit.twins) if unit.twins else (unit.variants,)
         items += [[*side, *(block.mirrored() for block in side)] for side in sides]
     problem = _problem(units, items, slack)
-    runs = (anneal(problem, _MOVES_PER_UNIT * len(units), seed) for seed in range(_STARTS))
-    places, _ = min(runs, key=lambda run: run[1])
+    outlines = (
+        problem.kinds,
+        problem.stray_costs,
+        problem.boxes,
+        problem.gaps,
+        problem.rings,
+        problem.pin_items,
+    )
+    key = b"".join(array.tobytes() for array in outlines)
+    if key not in known:
+        runs = (anneal(problem, _MOVES_PER_UNIT * len(units), seed) for seed in range(_STARTS))
+        known[key], _ = min(runs, key=lambda run: run[1])
+    places = known[key]
     children = [Child(item[v], x, y) for item, (x, y, v) in zip(items, places.tolist(), strict=True)]
     placed = compose(children)
     apart = {
@@ -77,7 +91,7 @@ def _problem(units: Sequence[Unit], items: list[list[Block]], slack: int) -> Pro
     kinds = [PAIR if unit.twins else ON_AXIS if unit.on_axis else FREE for unit in units]
     firsts = np.cumsum([0, *(2 if unit.twins else 1 for unit in units)])[:-1]
     boxes = [[item[v % len(item)].box for v in range(most)] for item in items]
-    looks = [[item[0], item[len(item) // 2]] for item in items]
+    looks = [list({_insets(block): block for block in item}.values()) for item in items]
     gaps = [
         [[slack + max(gap(a, b, axis) for a in near for b in far) for far in looks] for near in looks]
         for axis in (0, 1)
@@ -139,6 +153,11 @@ def _limits(area: float) -> np.ndarray:
         if area < _LIKELY_FILL * width * height:
             return np.array([width, height])
     return np.array([np.inf, np.inf])
+
+
+def _insets(block: Block) -> tuple[tuple[int, ...], ...]:
+    """All that a block's gaps depend on."""
+    return tuple(tuple(a - b for a, b in zip(zone, block.box, strict=True)) for zone in block.zones.values())
 
 
 def _area(block: Block) -> int:

@@ -1,6 +1,7 @@
 """The routing grid over a placement: what is in the way, and who uses which node."""
 
 from collections.abc import Collection
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from skyloom.pdk.geometry import LEVELS, LI, PAD, PITCH, SUPPLY_WIDTH
 from skyloom.pdk.rules import SPACE
 
 Node = tuple[int, int, int]
+Numbers = TypeVar("Numbers", int, Ints)
 
 
 class Grid:
@@ -62,7 +64,7 @@ class Grid:
         y, x = divmod(rest, self.columns)
         return x + self.box[0], y + self.box[1], level
 
-    def image(self, number: int) -> int:
+    def image(self, number: Numbers) -> Numbers:
         """A node's mirror image, which must lie on the grid."""
         return number + 2 * (self.maze.axis - number % self.columns)
 

@@ -3,8 +3,8 @@
 Terminals that mirror each other are joined first, by mirror-image wires. What is left is joined freely.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -46,13 +46,24 @@ class Wire:
 
 @dataclass(frozen=True)
 class _Stop:
-    """Nodes at which a wire may meet a terminal, and the terminals that this connects, by wire."""
+    """Nodes at which a wire may meet a terminal, and which terminal that is, of the wire and of its twin."""
 
     numbers: Ints
     span: Ints
     weak: bool
-    own: tuple[int, ...]
-    twin: tuple[int, ...] = ()
+    own: int
+    twin: int = -1
+
+
+@dataclass(frozen=True)
+class _Start:
+    """The terminals of a wire that are already connected, and the nodes that it may branch from."""
+
+    joined: Set[int] = frozenset()
+    sources: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    def with_other(self, other: "_Start") -> "_Start":
+        return _Start(self.joined | other.joined, np.concatenate([self.sources, other.sources]))
 
 
 class Job:
@@ -61,9 +72,10 @@ class Job:
     def __init__(self, grid: Grid, wire: Wire, twin: Wire | None = None) -> None:
         self.grid, self.wire, self.twin = grid, wire, twin
         self.wires = [wire] if twin is None or twin is wire else [wire, twin]
-        self.mirrored = twin is not None and not any(wire.jumpers for wire in self.wires)
+        self.mirrored = twin is not None
+        self.jumpers = any(wire.jumpers for wire in self.wires)
         self._stops = [
-            [self._stop(t.nodes, t.weak, (i,)) for i, t in enumerate(w.terminals)] for w in self.wires
+            [self._stop(t.nodes, t.weak, i) for i, t in enumerate(w.terminals)] for w in self.wires
         ]
         self._shared = self._shared_stops() if self.mirrored else []
 
@@ -74,64 +86,71 @@ class Job:
 
     def route(self) -> None:
         self.rip_up()
-        joined: list[set[int]] = [set(), set()]
-        if self.mirrored and self._shared:
-            joined = self._route_mirrored()
-        for wire, stops, done in zip(self.wires, self._stops, joined, strict=False):
-            self._route_alone(wire, stops, done)
+        starts = self._route_mirrored() if self.mirrored and self._shared else [_Start(), _Start()]
+        for wire, stops, start in zip(self.wires, self._stops, starts, strict=False):
+            self._route_alone(wire, stops, start)
 
-    def _route_mirrored(self) -> list[set[int]]:
-        """Join what has a mirror image. Returns the terminals of each wire that are now connected."""
+    def _route_mirrored(self) -> list["_Start"]:
+        """Join what has a mirror image. Returns how far that took each wire."""
         mode = HALVED if self.twin is self.wire else TWINNED
-        seed, *rest = sorted(self._shared, key=lambda stop: stop.weak)
-        tree = _Tree(self, self.wire, mode, [], seed)
-        reached = [seed, *tree.join(rest)[0]]
-        if mode == HALVED:
-            bridged = any(not stop.weak and set(stop.own) & set(stop.twin) for stop in reached)
-            if not bridged and not tree.reach(AXIS):
-                self.rip_up()
-                return [set(), set()]
-            if self.wire.exit == PIN and not self.wire.wide and len(reached) > 1:
-                tree.reach(EDGE)
-            return [{index for stop in reached for index in (*stop.own, *stop.twin)}, set()]
-        if self.wire.exit is not None and self.wire.exit == self.wires[1].exit and not seed.weak:
-            path = tree.reach(EDGE, drawn=self.wire.exit == PIN)
-            if path and self.wire.exit == EDGE:
-                self.wire.pin, self.wires[1].pin = path[-1], self.grid.image(path[-1])
-        return [{i for stop in reached for i in stop.own}, {i for stop in reached for i in stop.twin}]
-
-    def _route_alone(self, wire: Wire, stops: list[_Stop], done: set[int]) -> None:
-        if not stops:
-            return
-        if wire.jumpers:
-            stops = [self._raised(wire, stop) for stop in stops]
-        waiting = sorted((stop for i, stop in enumerate(stops) if i not in done), key=lambda stop: stop.weak)
-        held = (
-            []
-            if wire.jumpers
-            else [
-                np.array(sorted({n for edge in wire.edges for n in edge if n >= self.grid.plane}), np.int64)
-            ]
+        stops = sorted(
+            (self._raised(self.wire, stop, mode) for stop in self._shared), key=lambda stop: stop.weak
         )
-        held += [stops[index].numbers for index in sorted(done) if not stops[index].weak]
-        seed = None if any(map(len, held)) else stops[min(done)] if done else waiting.pop(0)
-        tree = _Tree(self, wire, ALONE, held, seed)
-        if tree.join(waiting)[1] or (
-            wire.exit is not None and wire.pin is None and not tree.leave(wire.exit)
-        ):
-            raise Blocked(wire.net)
+        tree = _Tree(self, self.wire, mode, [stops[0].numbers])
+        reached, missed = tree.join(stops[1:])
+        reached.append(stops[0])
+        bridged = any(not stop.weak and stop.own == stop.twin for stop in reached) and not self.jumpers
+        if (missed and self.jumpers) or (mode == HALVED and not bridged and not tree.reach(AXIS)):
+            self.rip_up()
+            return [_Start(), _Start()]
+        self._leave_mirrored(tree, len(reached))
+        own, theirs = (
+            _Start({stop.own for stop in reached}, tree.sources),
+            _Start({stop.twin for stop in reached}, self.grid.image(tree.sources)),
+        )
+        return [own, theirs] if mode == TWINNED else [own.with_other(theirs)]
 
-    def _raised(self, wire: Wire, stop: _Stop) -> _Stop:
-        """The stop, moved to the end of a stub on met4."""
-        path = [] if stop.weak else self.grid.path(stop.numbers, ROOF, _NOWHERE, ALONE, _STEPS)
+    def _leave_mirrored(self, tree: "_Tree", joined: int) -> None:
+        """Take ports to the edge as mirror images. A clock then passes both halves alike."""
+        goal = self.wire.exit
+        if tree.mode == HALVED:
+            if goal == PIN and not self.wire.wide and joined > 1:
+                tree.reach(EDGE)
+        elif goal is not None and goal == self.wires[1].exit:
+            path = tree.reach(EDGE, drawn=goal == PIN)
+            if path and goal == EDGE:
+                self.wire.pin, self.wires[1].pin = path[-1], self.grid.image(path[-1])
+
+    def _route_alone(self, wire: Wire, stops: list[_Stop], start: "_Start") -> None:
+        waiting = [self._raised(wire, stop, ALONE) for stop in stops if stop.own not in start.joined]
+        waiting.sort(key=lambda stop: stop.weak)
+        held = [start.sources] if start.joined else [waiting.pop(0).numbers]
+        if not self.jumpers:
+            held += [stop.numbers for stop in stops if stop.own in start.joined and not stop.weak]
+        tree = _Tree(self, wire, ALONE, held)
+        if tree.join(waiting)[1]:
+            raise Blocked(wire.net)
+        if wire.exit is not None and wire.pin is None:
+            path = tree.reach(wire.exit, drawn=wire.exit == PIN)
+            if not path:
+                raise Blocked(wire.net)
+            wire.pin = path[-1]
+
+    def _raised(self, wire: Wire, stop: _Stop, mode: int) -> _Stop:
+        """The stop itself, or with jumpers the end of a stub from it on met4."""
+        path = (
+            self.grid.path(stop.numbers, ROOF, _NOWHERE, mode, _STEPS)
+            if self.jumpers and not stop.weak
+            else []
+        )
         if not path:
             return stop
-        self.lay(wire, path, ALONE)
+        self.lay(wire, path, mode)
         end = np.array(path[-1:])
-        return _Stop(end, self.grid.span(end), False, stop.own)
+        return replace(stop, numbers=end, span=self.grid.span(end))
 
-    def lay(self, wire: Wire, path: Sequence[int], mode: int, drawn: bool = True) -> list[int]:
-        """Claim a path and its mirror image. Returns the nodes that `wire` gained."""
+    def lay(self, wire: Wire, path: Sequence[int], mode: int, drawn: bool = True) -> None:
+        """Claim a path, and its mirror image unless it is ALONE."""
         image = self.grid.image
         ours: list[Edge] = []
         theirs: list[Edge] = []
@@ -145,7 +164,6 @@ class Job:
         self._claim(wire, ours, drawn)
         if self.twin is not None:
             self._claim(self.twin, theirs, drawn)
-        return list(path)
 
     def _crossing(self, start: int, end: int) -> tuple[list[Edge], list[Edge]]:
         """Two equal wires that swap sides and levels, on neighbouring tracks."""
@@ -163,7 +181,7 @@ class Job:
         if drawn:
             wire.edges.update((min(edge), max(edge)) for edge in edges)
 
-    def _stop(self, nodes: Ints, weak: bool, own: tuple[int, ...], twin: tuple[int, ...] = ()) -> _Stop:
+    def _stop(self, nodes: Ints, weak: bool, own: int, twin: int = -1) -> _Stop:
         numbers = self.grid.numbers(nodes)
         return _Stop(numbers, self.grid.span(numbers), weak, own, twin)
 
@@ -179,25 +197,23 @@ class Job:
         for index, terminal in enumerate(self.wire.terminals):
             shared: dict[int, list[list[int]]] = {}
             for node in terminal.nodes.tolist():
-                for other in (
-                    images.get(tuple(node), ()) if node[0] >= (0 if halved else -abs(node[0])) else ()
-                ):
-                    if other not in taken and (halved or node[0]):
+                for other in images.get(tuple(node), ()):
+                    if other not in taken and (node[0] >= 0 if halved else node[0] != 0):
                         shared.setdefault(other, []).append(node)
             if shared:
                 other = max(shared, key=lambda candidate: len(shared[candidate]))
                 taken.add(other)
-                stops.append(self._stop(np.array(shared[other]), terminal.weak, (index,), (other,)))
+                stops.append(self._stop(np.array(shared[other]), terminal.weak, index, other))
         return stops
 
 
 class _Tree:
     """The connected part of a wire, as it grows."""
 
-    def __init__(self, job: Job, wire: Wire, mode: int, held: list[Ints], seed: _Stop | None) -> None:
+    def __init__(self, job: Job, wire: Wire, mode: int, held: list[Ints]) -> None:
         self.job, self.grid, self.wire, self.mode = job, job.grid, wire, mode
-        self.steps = _OFF_ROOF if wire.jumpers else _STEPS
-        self.sources = np.concatenate([*held, *([seed.numbers] if seed else [])])
+        self.steps = _OFF_ROOF if job.jumpers else _STEPS
+        self.sources = np.concatenate(held)
 
     def join(self, stops: Sequence[_Stop]) -> tuple[list[_Stop], list[_Stop]]:
         """Connect stops, nearest first and guard rings last. Returns those reached and those not."""
@@ -209,15 +225,17 @@ class _Tree:
         return reached, missed
 
     def reach(self, goal: int, drawn: bool = True) -> list[int]:
+        """Run on to the axis or the edge. Returns the path, which is empty if there is none."""
         path = self.grid.path(self.sources, goal, _NOWHERE, self.mode, self.steps)
         self.job.lay(self.wire, path, self.mode, drawn)
+        if drawn and len(path) > 1:
+            self._grow(np.array(path))
         return path
 
-    def leave(self, goal: int) -> bool:
-        """Find the way to the edge."""
-        if path := self.reach(goal, drawn=goal != EDGE):
-            self.wire.pin = path[-1]
-        return bool(path)
+    def _grow(self, numbers: Ints) -> None:
+        """Branches may start from these nodes too, but no longer from a guard ring."""
+        sources = np.concatenate([self.sources, numbers])
+        self.sources = sources[sources >= self.grid.plane]
 
     def _join_batch(self, stops: list[_Stop], reached: list[_Stop], missed: list[_Stop]) -> None:
         marked = self.grid.maze.marked
@@ -232,11 +250,10 @@ class _Tree:
             marked[stop.numbers] = False
             (reached if path else missed).append(stop)
             if path:
-                gained = np.array(self.job.lay(self.wire, path, self.mode))
-                gained = np.concatenate([gained, stop.numbers]) if not stop.weak else gained
-                sources = np.concatenate([self.sources, gained])
-                if len(path) > 1:
-                    self.sources = sources[sources >= self.grid.plane]
+                self.job.lay(self.wire, path, self.mode)
+                gained = np.array(path) if stop.weak else np.concatenate([path, stop.numbers])
+                if len(path) > 1 or not stop.weak:
+                    self._grow(gained)
                 distances = np.minimum(distances, self._distances(spans, gained[:: 1 + len(gained) // 50]))
 
     def _distances(self, spans: Ints, numbers: Ints) -> Ints:
