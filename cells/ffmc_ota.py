@@ -196,7 +196,7 @@ class FfmcOta(Cell):
 
     @bench("slew", "settling", "overshoot")
     def step(self, lab: Lab) -> dict[str, float]:
-        return self._bench(lab).step(2.0, 2e-6)
+        return self._bench(lab).step(2.0, 0.6e-6)
 
     @bench("thd", flows=("sim", "corners"))
     def distortion(self, lab: Lab) -> dict[str, float]:
@@ -206,10 +206,12 @@ class FfmcOta(Cell):
     def techniques(self, lab: Lab) -> dict[str, float]:
         """Turn each technique off in turn. Both sides of each comparison are schematics."""
         full = replace(self, feedforward=True, followers=True, neutralised=True)
-        every, miller, direct, plain = (
-            self._bench(lab, replace(full, **off).circuit())
-            for off in ({}, {"feedforward": False}, {"followers": False}, {"neutralised": False})
+        lesser = (
+            replace(full, feedforward=False),
+            replace(full, followers=False),
+            replace(full, neutralised=False),
         )
+        every, miller, direct, plain = (self._bench(lab, cell.circuit()) for cell in (full, *lesser))
         sweeps = {"with": every.response()[1], "without": miller.response()[1]}
         gains = {name: ac.across("outp", "outn") for name, ac in sweeps.items()}
         x = sweeps["with"].x

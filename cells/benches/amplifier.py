@@ -113,10 +113,15 @@ class AmplifierBench:
         return {"offset": op.value("inp") - op.value("inn"), "cmrr": signal - common, "psrr": signal - supply}
 
     def swing(self, gain: float = 60.0) -> float:
-        """The differential peak output, of the worse sign, at which output over input falls to `gain` dB."""
-        tb, peaks = self.testbench(closed=True), []
-        reach = self.lab.supply * self.feedback
-        for waves in tb.run_all(Dc("vsignal", 0, reach, 51), Dc("vsignal", 0, -reach, 51)):
+        """The differential peak output, of the worse sign, at which output over input falls to `gain` dB.
+
+        The loop is only strong enough to spread the sweep evenly, so it never drives the inputs far apart.
+        """
+        op, weight, peaks = self.response()[0], 4 * 10 ** (-gain / 20), []
+        tb = self.testbench(closed=True)
+        tb.element("esense", ("sensed", "0", "outp", "outn"), f"{weight:.12g}")
+        rest, reach = op.value("inp") - op.value("inn"), 1.25 * weight * self.lab.supply
+        for waves in tb.run_all(*(Dc("vsignal", rest, rest + sign * reach, 51) for sign in (1, -1))):
             out, error = (
                 np.abs(v - v[0])[1:] for v in (waves.across("outp", "outn"), waves.across("inp", "inn"))
             )
@@ -130,9 +135,10 @@ class AmplifierBench:
 
     def step(self, volts: float, duration: float, tolerance: float = 1e-3) -> dict[str, float]:
         """`slew` (20 to 80 %), `settling` and `overshoot` of an output step from -volts/2 to volts/2."""
-        tb, start, half = self.testbench(closed=True), duration / 50, volts * self.feedback / 2
-        tb.voltage("signal", wave=pwl([(0, -half), (start, -half), (start + duration / 1000, half)]))
-        waves = tb.run(Tran(start + duration, duration / 200))
+        tb, start, half = self.testbench(closed=True), duration, volts * self.feedback / 2
+        edge = duration / 1000  # The run starts at rest, where the operating point is easy to find.
+        tb.voltage("signal", wave=pwl([(0, 0), (edge, -half), (start, -half), (start + edge, half)]))
+        waves = tb.run(Tran(start + duration, duration / 100, start=0.95 * start))
         time, out = waves.x, waves.across("outp", "outn")
         common = (waves["outp"] + waves["outn"]) / 2
         curves = {"differential": out, "change of common mode": common - common[0]}

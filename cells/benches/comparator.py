@@ -39,7 +39,7 @@ class ComparatorBench:
     """A comparator on the bench. `bias` adds its references and other clocks; `level` is the common mode.
 
     Each input is driven through `source` ohms, and each output has `load` farads. Inputs count from
-    `reference`, the ideal threshold.
+    `reference`, the ideal threshold. A cycle has at least `steps` time steps.
     """
 
     lab: Lab
@@ -50,6 +50,7 @@ class ComparatorBench:
     source: float = 1e3
     load: float = 10e-15
     reference: float = 0.0
+    steps: int = 40
 
     def run(self, inputs: Sequence[float]) -> Waves:
         """One cycle for each differential input."""
@@ -65,7 +66,7 @@ class ComparatorBench:
             tb.resistor(f"source{side}", f"in{side}", self.source)
             tb.capacitor(f"out{side}", "0", self.load)
         self.bias(tb)
-        return tb.run(Tran(len(inputs) * period - self.edge, period / 40))
+        return tb.run(Tran(len(inputs) * period - self.edge, period / self.steps))
 
     def threshold(self, previous: float | None, guess: float, resolution: float, near: float = 0.0) -> float:
         """The input at which the decision changes, after a decision on `previous`, or from rest."""
@@ -78,15 +79,15 @@ class ComparatorBench:
 
     def offset(self, expected: float = 1e-3) -> float:
         """The threshold from rest. It is resolved to a sixteenth of the `expected` sigma under mismatch."""
-        mismatch = self.lab.condition.mismatch
-        return self.threshold(
-            None, expected if mismatch else expected / 64, expected / (16 if mismatch else 64)
-        )
+        if self.lab.condition.mismatch:
+            return self.threshold(None, expected, expected / 16)
+        return self.threshold(None, expected / 64, expected / 64, near=-expected / 128)
 
     def hysteresis(self, resolution: float = 20e-6) -> float:
         """The threshold after a low decision less that after a high one."""
         rising = self.threshold(-LARGE, resolution, resolution, near=-resolution / 2)
-        return rising - self.threshold(LARGE, resolution, resolution, near=rising - resolution / 2)
+        falling = self.threshold(LARGE, resolution, resolution, near=rising - resolution / 2)
+        return resolution * round((rising - falling) / resolution)
 
     def decision(self, overdrive: float = 1e-3) -> dict[str, float]:
         """`delay`, `energy`, `power` and `kickback`, on inputs of ±`overdrive` that each reverse the output.
@@ -98,7 +99,7 @@ class ComparatorBench:
         time, period, supply = waves.x, self.period, self.lab.supply
         curves = {net: waves[net] for net in ("clk", "outp", "outn")}
         self.lab.plot(
-            f"Decisions on -{LARGE:g}, {overdrive:g}, {LARGE:g} and -{overdrive:g} V",
+            "Decisions on large and small inputs in turn",
             time,
             curves,
             ("Time", "s"),

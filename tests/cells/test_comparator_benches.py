@@ -74,3 +74,11 @@ def test_every_kind_decides_a_millivolt_at_a_slow_corner(
     subject = CellSubject(cell, only=["decision"])
     run = subject.run(engine, Condition("ss", -40, cell.supplies[0]))
     assert run.status(subject.limits) == "pass", (run.errors, run.values)
+
+
+def test_a_finer_time_step_leaves_the_delay(engine: Engine) -> None:
+    lab = Lab(Comparator().built().flat(), Condition(supply=5.0), engine)
+    coarse, fine = (
+        ComparatorBench(lab, lambda tb: None, 2.5, PERIOD, steps=n).delays([1e-3]) for n in (40, 2000)
+    )
+    assert coarse == pytest.approx(fine, rel=0.05)
