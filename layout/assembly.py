@@ -3,17 +3,23 @@
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from skyloom.base.errors import InputError, RunError
-from skyloom.layout.block import Block, Ints
+from skyloom.layout.block import Block, Ints, scaled
 from skyloom.layout.place.clusters import MOST_UNITS, clusters
 from skyloom.layout.place.placer import Unit, place
 from skyloom.layout.route.router import Demands, Routed, Unroutable, route
 from skyloom.layout.units import Units
+from skyloom.pdk.geometry import LEVELS
 from skyloom.schematics.circuit import Circuit
 from skyloom.schematics.matching import ring_nets
 
 #: The extra grid steps between blocks, on each try.
 _SLACKS = (0, 1, 2, 4, 8)
+
+#: What each node over a shielded block costs: as much as thirty steps around it.
+_SHIELD_TOLL = 300
 
 
 class Assembler:
@@ -69,7 +75,7 @@ class Assembler:
             centroid_errors=_qualified(name, routed.block.centroid_errors),
             current_margins=_qualified(name, routed.block.current_margins),
         )
-        return replace(routed, block=block)
+        return replace(routed, block=_shielded(block) if circuit.intent.shielded else block)
 
     def _wired(self, units: Sequence[Unit], demands: Demands, slack: int) -> Routed:
         while len(units) > MOST_UNITS:
@@ -128,6 +134,11 @@ class Assembler:
 def _margin(block: Block, slack: int) -> int:
     """The tracks around a block. A MIM plate at the edge keeps met3 off the first."""
     return 1 + slack + ("mim" in block.zones)
+
+
+def _shielded(block: Block) -> Block:
+    cover = [(level, *scaled(block.box), _SHIELD_TOLL) for level in range(len(LEVELS))]
+    return replace(block, avoid=np.concatenate([block.avoid, np.array(cover, np.int64)]))
 
 
 def _qualified(cell: str, figures: Mapping[str, float]) -> dict[str, float]:

@@ -134,7 +134,8 @@ class Block:
     a (well, net), may share a side of their guard rings. A block with a `name` becomes a GDS cell.
     A device has a `footprint`, in nm. `centroid_errors` are in µm by matched group, and
     `current_margins` what each net can carry over what it must. `standard_cells` are
-    (name, x, y, upside down) in nm, and `wires` the nodes that the router drew here, by net.
+    (name, x, y, upside down) in nm, and `wires` the nodes that the router drew here, by net. `delicate` are the
+    nodes of symmetric nets, which a wire without a mirror image should keep away from.
     """
 
     box: Box
@@ -148,6 +149,7 @@ class Block:
     name: str = ""
     footprint: Box | None = None
     centroid_errors: Mapping[str, float] = field(default_factory=dict)
+    delicate: Ints = field(default_factory=lambda: _table([], 3))
     current_margins: Mapping[str, float] = field(default_factory=dict)
     supplies: frozenset[str] = frozenset()
     standard_cells: tuple[tuple[str, int, int, bool], ...] = ()
@@ -184,12 +186,14 @@ def compose(children: Sequence[Child], drawing: Drawing | None = None) -> Block:
     zones: dict[str, list[Box]] = {}
     terminals: list[Terminal] = []
     keep_out, avoid = [_table(drawing.keep_out, 5)], [_table(drawing.avoid, 6)]
+    delicate = []
     for child in children:
         block, sign = child.block, -1 if child.mirrored else 1
         for kind, zone in block.zones.items():
             zones.setdefault(kind, []).append(_moved(zone, child))
         scale, offset = np.array([sign, 1, 1]), np.array([child.x, child.y, 0])
         terminals += [Terminal(t.net, t.nodes * scale + offset) for t in block.terminals]
+        delicate.append(block.delicate * scale + offset)
         keep_out.append(_moved_areas(block.keep_out, child))
         avoid.append(_moved_areas(block.avoid, child))
     blocks = [child.block for child in children]
@@ -202,6 +206,7 @@ def compose(children: Sequence[Child], drawing: Drawing | None = None) -> Block:
         drawing,
         tuple(children),
         centroid_errors={name: error for block in blocks for name, error in block.centroid_errors.items()},
+        delicate=np.concatenate(delicate),
         current_margins={net: ratio for block in blocks for net, ratio in block.current_margins.items()},
         supplies=frozenset().union(*(block.supplies for block in blocks)),
     )

@@ -32,7 +32,7 @@ class Intent:
 
     `matched` groups are interdigitated or common-centroid; `mirrored` pairs are the two halves of a
     differential circuit; `symmetric` nets get equal wiring; `rings` list stages in signal order;
-    `currents` are the amperes that a net must carry.
+    `currents` are the amperes that a net must carry; other circuits' wires go round one that is `shielded`.
     """
 
     matched: list[tuple[str, ...]] = field(default_factory=list)
@@ -40,6 +40,7 @@ class Intent:
     symmetric: list[tuple[str, str]] = field(default_factory=list)
     rings: list[tuple[str, ...]] = field(default_factory=list)
     currents: dict[str, float] = field(default_factory=dict)
+    shielded: bool = False
 
 
 class Circuit:
@@ -127,6 +128,10 @@ class Circuit:
     def carries(self, **amperes: float) -> None:
         """State the current of supply nets, so that their wires are wide enough."""
         self.intent.currents |= amperes
+
+    def shield(self) -> None:
+        """Ask that no other circuit's wires cross this one, where there is a way round."""
+        self.intent.shielded = True
 
     def flat(self) -> "Circuit":
         """The same circuit with devices only. Inner names are dotted paths, such as `ring_p.stage3.up`."""

@@ -52,6 +52,7 @@ class Grid:
             ranks=np.zeros(size + 1),
             slots=np.zeros(size, np.int64),
         )
+        self._delicate = self.numbers(block.delicate).tolist()
 
     def numbers(self, nodes: Ints) -> Ints:
         """The numbers of rows of (x, y, level)."""
@@ -86,9 +87,9 @@ class Grid:
         return path[::-1]
 
     def guard(self, nodes: Collection[int]) -> None:
-        """Make the places next to these nodes dear for lopsided wires."""
+        """Make the places next to these nodes, and to the block's own delicate ones, dear for lopsided wires."""
         used = np.zeros((len(LEVELS), self.rows, self.columns), np.int16)
-        used.reshape(-1)[list(nodes)] = 1
+        used.reshape(-1)[[*nodes, *self._delicate]] = 1
         delicate = self.maze.delicate.reshape(used.shape)
         delicate[:] = 0
         for axis in range(3):

@@ -56,7 +56,10 @@ def route(placed: Block, demands: Demands, margin: int) -> Routed:
     """Connect a block's terminals, using up to `margin` tracks around it. Raises Unroutable."""
     box = grown(placed.box, margin)
     pins = _pin_bars(box, demands) if demands.pins else {}
-    grid = Grid(placed := _with_bars(placed, pins), box)
+    placed = _with_bars(placed, pins)
+    twin_nets = demands.mirror or {}
+    delicate = [placed.delicate, *(t.nodes for t in placed.terminals if t.net in twin_nets and not t.weak)]
+    grid = Grid(replace(placed, delicate=np.concatenate(delicate)), box)
     jobs = _jobs(grid, placed, demands, pins)
     try:
         _negotiate(grid, jobs)
@@ -84,6 +87,7 @@ def route(placed: Block, demands: Demands, margin: int) -> Routed:
         zones={**block.zones, "wires": box},
         terminals=tuple(_exported(net, used[net], placed) for net in demands.ports if net in used),
         wires=used,
+        delicate=np.concatenate([*delicate, *(np.array(used[net]) for net in twin_nets if used.get(net))]),
         current_margins={**block.current_margins, **margins},
     )
     return Routed(block, pins)

@@ -20,7 +20,7 @@ TERMINAL, PIN, EDGE, AXIS, ROOF = 0, 1, 2, 3, 4
 _VIA, _NEIGHBOUR, _CROSSING = 20.0, 3.0, 90.0
 
 #: What a wire without a mirror image pays for each node of a symmetric net that it passes.
-_INTRUSION = 10.0
+_INTRUSION = 16.0
 
 
 class Maze(NamedTuple):
