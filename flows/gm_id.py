@@ -1,6 +1,5 @@
 """`skyloom gmid`: gm/Id tables and plots of the PDK's FETs, for a first guess at sizes."""
 
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,7 +16,7 @@ from skyloom.pdk.devices import FET_MODELS, Fet
 from skyloom.pdk.library import library
 from skyloom.schematics.checks import check
 from skyloom.schematics.circuit import Circuit
-from skyloom.sim.analyses import Dc
+from skyloom.sim.analyses import Ac, Alter, Dc
 from skyloom.sim.conditions import Condition
 from skyloom.sim.engine import Engine
 from skyloom.sim.jobs import Vector
@@ -29,6 +28,8 @@ if TYPE_CHECKING:
 WIDTH = 4.0
 FLOOR = 1e-10
 """Amperes per µm below which rows are left out: leakage takes over, and silicon data stop near 1 nA."""
+PROBE_HZ = 1e3
+_PROBES = ("id", "gm", "gds", "vdsat")
 _PANELS = (
     ("id_w", "gm_id", "Id/W (A/µm)", "gm/Id (1/V)", "log", "linear"),
     ("gm_id", "gm_gds", "gm/Id (1/V)", "gm/gds", "linear", "log"),
@@ -95,15 +96,17 @@ def _sweep(fet: Fet, condition: Condition, engine: Engine) -> dict[str, Vector]:
     volts = (SUPPLIES_5V if fet.kind.thick_oxide else SUPPLIES_1V8)[1] * (
         1 if fet.kind.polarity == "n" else -1
     )
-    bench = Lab(check(circuit), condition, engine).testbench().probe("fet", "id", "gm", "gds", "cgg", "vdsat")
-    bench.probe("fet", "cgso", "cgdo").voltage("d", volts / 2)
-    waves = bench.run(Dc(bench.voltage("g"), 0, volts, round(abs(volts) / 0.02) + 1))
-    current, gm, gds, cgg, cgso, cgdo, vdsat = (
-        np.abs(waves.device("fet", name)) for name in ("id", "gm", "gds", "cgg", "cgso", "cgdo", "vdsat")
-    )
+    bench = Lab(check(circuit), condition, engine).testbench().probe("fet", *_PROBES)
+    bench.voltage("d", volts / 2)
+    gate, levels = bench.voltage("g", ac=1), np.linspace(0, volts, round(abs(volts) / 0.025) + 1)
+    # The gate's capacitance comes from AC runs, since the model's own `cgg` leaves out the overlap.
+    small_signal = [step for level in levels for step in (Alter(gate, "dc", level), Ac(PROBE_HZ, PROBE_HZ))]
+    waves, *points = bench.run_all(Dc(gate, 0, volts, len(levels)), *small_signal)
+    current, gm, gds, vdsat = (np.abs(waves.device("fet", name)) for name in _PROBES)
+    susceptance = np.array([abs(point.current(gate)[0].imag) for point in points])
     on = current / fet.w > FLOOR
     columns = {"vgs": np.abs(waves.x), "id_w": current / fet.w, "gm_id": gm / current, "gm_gds": gm / gds}
-    columns |= {"ft": gm / (2 * math.pi * (cgg + cgso + cgdo)), "vdsat": vdsat}
+    columns |= {"ft": PROBE_HZ * gm / susceptance, "vdsat": vdsat}
     return {name: column[on] for name, column in columns.items()}
 
 
