@@ -45,7 +45,7 @@ class ClockGenerator(Cell):
 
     samples = 100
 
-    charge: Fet = param(pfet_01v8_lvt(w=0.42, l=4), "charges a delay's capacitor")
+    charge: Fet = param(pfet_01v8_lvt(w=0.42, l=5), "charges a delay's capacitor")
     discharge: Fet = param(nfet_01v8(w=0.42, l=0.15), "empties it")
     timing: float = param(14e-15, "each delay's capacitor", unit="F", min=10e-15, max=200e-15)
     frequency: float = param(810e3, "clock of the bench", unit="Hz", min=1e4, max=5e6)

@@ -9,7 +9,7 @@ from skyloom.cells.base import Cell, bench
 from skyloom.cells.benches.amplifier import AmplifierBench
 from skyloom.cells.benches.stepped_amplifier import conversion_steps
 from skyloom.cells.parts.charge_halving import COMMON_MODE, FULL_SCALE, LSB, MIRROR_UNIT, REFERENCE_CURRENT
-from skyloom.cells.parts.gates import add_gate
+from skyloom.cells.parts.gates import add_antenna_diodes, add_gate
 from skyloom.pdk.devices import Fet, Mim, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_lvt
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim import measure
@@ -36,9 +36,9 @@ class FoldedCascodeOta(Cell):
     pair: Fet = param(nfet_01v8_lvt(w=40, l=1, nf=4), "input pair")
     mirror: Fet = param(MIRROR_UNIT, "unit of the NMOS mirror")
     source: Fet = param(pfet_01v8(w=1, l=8), "unit of the PMOS mirror")
-    cascode_n: Fet = param(nfet_01v8_lvt(w=12, l=0.5, nf=2), "NMOS cascode, on the mirror's own gate voltage")
+    cascode_n: Fet = param(nfet_01v8_lvt(w=20, l=0.5, nf=4), "NMOS cascode, on the mirror's own gate voltage")
     cascode_p: Fet = param(pfet_01v8(w=6, l=0.5, nf=2), "PMOS cascode")
-    cascode_bias: Fet = param(pfet_01v8(w=0.42, l=18), "diode that biases it")
+    cascode_bias: Fet = param(pfet_01v8(w=0.42, l=15), "each half of the long diode that biases it")
     sense: float = param(50e-15, "senses the common mode", unit="F", min=10e-15, max=500e-15)
     refresh: float = param(12e-15, "is switched across it", unit="F", min=10e-15, max=200e-15)
     current: float = param(REFERENCE_CURRENT, "reference current", unit="A", min=10e-9, max=1e-6)
@@ -49,6 +49,7 @@ class FoldedCascodeOta(Cell):
     def circuit(self) -> Circuit:
         c = Circuit("folded_cascode_ota", ports="inp inn outp outn vcm iref p1 p2 b2 b4 vdd vss")
         self._add_bias(c)
+        add_antenna_diodes(c, "p1", "p2", *STEPS)
         c.add("tail", _times(self.mirror, 4), d="common", g="control", s="vss", b="vss")
         self._add_steps(c, "tail", "common", 4)
         with c.mirrored(inp="inn", outp="outn", foldp="foldn", lowp="lown", fresh_p="fresh_n"):
@@ -76,7 +77,8 @@ class FoldedCascodeOta(Cell):
         c.add("copy_cascode", self.mirror, d="cascode", g="iref", s="vss", b="vss")
         c.match("diode_n", "copy_p", "copy_cascode")
         c.add("diode_p", self.source, d="bias_p", g="bias_p", s="vdd", b="vdd")
-        c.add("diode_cascode", self.cascode_bias, d="cascode", g="cascode", s="vdd", b="vdd")
+        c.add("diode_upper", self.cascode_bias, d="stacked", g="cascode", s="vdd", b="vdd")
+        c.add("diode_lower", self.cascode_bias, d="cascode", g="cascode", s="stacked", b="vdd")
         c.add("steady_n", nfet_01v8_lvt(w=60, l=10, nf=6), d="vss", g="iref", s="vss", b="vss")
         c.add("steady_p", pfet_01v8_lvt(w=60, l=10, nf=6), d="vdd", g="bias_p", s="vdd", b="vdd")
         for step in STEPS:

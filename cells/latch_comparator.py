@@ -7,7 +7,7 @@ from skyloom.cells.base import Cell, bench
 from skyloom.cells.benches.comparator import ComparatorBench
 from skyloom.cells.parts.charge_halving import COMMON_MODE, MIRROR_UNIT, PERIOD, REFERENCE_CURRENT
 from skyloom.cells.parts.gates import add_gate
-from skyloom.pdk.devices import Fet, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_lvt
+from skyloom.pdk.devices import Fet, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_hvt, pfet_01v8_lvt
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim.lab import Lab
 from skyloom.sim.spec import Limit, Spec
@@ -30,25 +30,30 @@ class LatchComparator(Cell):
     latch_n: Fet = param(nfet_01v8_lvt(w=1, l=0.5), "cross-coupled NMOS")
     latch_p: Fet = param(pfet_01v8_lvt(w=1, l=2), "cross-coupled PMOS")
     mirror: Fet = param(MIRROR_UNIT, "unit of the current mirror")
-    tail: int = param(3, "units in the tail", min=1, max=16)
+    tail: int = param(2, "units in the tail", min=1, max=16)
     current: float = param(REFERENCE_CURRENT, "reference current", unit="A", min=10e-9, max=1e-6)
 
     def circuit(self, diode: bool = True) -> Circuit:
         """Without its `diode`, `iref` takes the gate voltage of another cell's."""
         c = Circuit("latch_comparator", ports="inp inn clk outp outn iref vdd vss")
         small_n, small_p = nfet_01v8(w=0.42, l=0.15), pfet_01v8(w=0.42, l=0.15)
-        sources = {"tail": ("foot", self.tail), "limit": ("limited", 2)}
-        for name, (net, units) in (sources | ({"diode": ("iref", 1)} if diode else {})).items():
-            c.add(name, replace(self.mirror, m=units * self.mirror.m), d=net, g="iref", s="vss", b="vss")
-        c.match(*c.instances)
+        c.add("tail", replace(self.mirror, m=self.tail * self.mirror.m), d="foot", g="iref", s="vss", b="vss")
+        if diode:
+            c.add("diode", self.mirror, d="iref", g="iref", s="vss", b="vss")
+            c.match("tail", "diode")
         c.add("strobe", small_n, d="common", g="clk", s="foot", b="vss")
-        with c.mirrored(inp="inn", drainp="drainn", fallp="falln", set="reset", outp="outn"):
+        add_gate(c, "invert", "inv_1", A="clk", Y="clkb")
+        with c.mirrored(inp="inn", drainp="drainn", fallp="falln", set="reset", footp="footn", outp="outn"):
             c.add("pair", self.pair, d="drainp", g="inp", s="common", b="vss")
             c.add("latch_n", self.latch_n, d="fallp", g="falln", s="drainp", b="vss")
             c.add("latch_p", self.latch_p, d="fallp", g="falln", s="vdd", b="vdd")
             c.add("clear", small_p, d="fallp", g="clk", s="vdd", b="vdd")
-            c.add("sense_p", small_p, d="set", g="fallp", s="vdd", b="vdd")
-            c.add("sense_n", small_n, d="set", g="fallp", s="limited", b="vss")
+            # Takes back the charge with which `clear` would lift the node over the supply.
+            c.add("cancel", pfet_01v8(w=0.42, l=0.3), d="fallp", g="clkb", s="fallp", b="vdd")
+            c.add("level", pfet_01v8_lvt(w=0.42, l=0.35), d="drainp", g="clk", s="drainn", b="vdd")
+            c.add("sense_p", pfet_01v8_hvt(w=0.42, l=0.15), d="set", g="fallp", s="vdd", b="vdd")
+            c.add("sense_n", small_n, d="set", g="fallp", s="footp", b="vss")
+            c.add("limit", nfet_01v8(w=0.42, l=2), d="footp", g="iref", s="vss", b="vss")
             add_gate(c, "hold", "nor2_1", A="outp", B="set", Y="outn")
         return c
 
@@ -68,7 +73,7 @@ class LatchComparator(Cell):
 
     def _bench(self, lab: Lab) -> ComparatorBench:
         def bias(tb: Testbench) -> None:
-            tb.options(method="gear", reltol=1e-3).current("iref", self.current)
+            tb.options(reltol=1e-4).current("iref", self.current)
 
         return ComparatorBench(lab, bias, COMMON_MODE, PERIOD)
 

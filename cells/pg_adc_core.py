@@ -10,7 +10,7 @@ from skyloom.cells.clock_generator import ClockGenerator
 from skyloom.cells.folded_cascode_ota import FoldedCascodeOta
 from skyloom.cells.latch_comparator import LatchComparator
 from skyloom.cells.parts.charge_halving import COMMON_MODE, FULL_SCALE, REFERENCE_CURRENT
-from skyloom.cells.parts.gates import add_gate
+from skyloom.cells.parts.gates import add_antenna_diodes, add_gate
 from skyloom.pdk.devices import Fet, Mim, nfet_01v8, nfet_01v8_lvt, on_grid, pfet_01v8, pfet_01v8_lvt
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim.lab import Lab
@@ -18,7 +18,6 @@ from skyloom.sim.spec import Limit, Spec
 from skyloom.sim.testbench import Testbench
 
 PORTS = "inp inn refp refn vcm iref vdd vss clk amp add sub b2 b4 g0 g1 g2 cmp outp outn"
-_HALVES = ("in", "ref", "out", "sum", "drive", "stored", "held", "halved", "moved", "steered")
 _GAIN_BITS = range(3)
 
 
@@ -33,12 +32,12 @@ class PgAdcCore(Cell):
 
     samples = 20
 
-    unit: float = param(250e-15, "C1, C2, C3 and each unit of C4", unit="F", min=50e-15, max=1e-12)
+    unit: float = param(350e-15, "C1, C2, C3 and each unit of C4", unit="F", min=50e-15, max=1e-12)
     c1_error: float = param(0.0, "relative error planted in C1", min=-0.2, max=0.2)
     c2_error: float = param(0.0, "relative error planted in C2", min=-0.2, max=0.2)
     c3_error: float = param(0.0, "relative error planted in C3", min=-0.2, max=0.2)
     switch: Fet = param(nfet_01v8_lvt(w=0.42, l=0.15), "switch at the common mode")
-    high_switch: Fet = param(nfet_01v8_lvt(w=0.6, l=0.35), "switch that carries the reference")
+    high_switch: Fet = param(nfet_01v8_lvt(w=0.55, l=0.35), "switch that carries the reference")
     current: float = param(REFERENCE_CURRENT, "reference current", unit="A", min=10e-9, max=1e-6)
     ota: FoldedCascodeOta = param(FoldedCascodeOta(), "amplifier")
     comparator: LatchComparator = param(
@@ -56,38 +55,57 @@ class PgAdcCore(Cell):
         )
         for name, part in (("clocks", self.clocks.circuit()), ("sampling", _sampling_clocks())):
             c.add(name, part, **_wired(part))
-        stems = (*_HALVES, *(f"stored{bit}" for bit in _GAIN_BITS))
-        with c.mirrored(**{f"{stem}p": f"{stem}n" for stem in stems}):
-            self._add_amplifying(c)
-            self._add_halving(c)
-        c.match(*(name for name, instance in c.instances.items() if isinstance(instance.part, Mim)))
+        sampler, halver = self._sampler(), self._halver()
+        with c.mirrored(inp="inn", refp="refn", outp="outn", sump="sumn"):
+            c.add("c3", self._capacitor(self.c3_error), top="sump", bottom="outp")
+            c.add("reset", self._wide_switch, d="outp", g="reset", s="sump", b="vss")
+            c.add("sampler", sampler, **_wired(sampler, signal="inp", sum="sump"))
+            c.add("halver", halver, **_wired(halver, ref="refp", base="vcm", same="sump", other="sumn"))
         return c
 
-    def _add_amplifying(self, c: Circuit) -> None:
-        wide = replace(self.switch, w=2, nf=2)
-        c.add("c3", self._capacitor(self.c3_error), top="sump", bottom="outp")
-        c.add("c4", self._capacitor(), top="storedp", bottom="drivep")
-        for bit in _GAIN_BITS:
-            c.add(f"c4_{bit}", self._capacitor(units=2**bit), top=f"stored{bit}p", bottom="drivep")
-            c.add(f"gain{bit}", wide, d="storedp", g=f"g{bit}", s=f"stored{bit}p", b="vss")
-        c.add("input_n", wide, d="drivep", g="track_late", s="inp", b="vss")
-        c.add("input_p", pfet_01v8_lvt(w=2, l=0.35, nf=2), d="drivep", g="track_b", s="inp", b="vdd")
-        c.add("sample", wide, d="storedp", g="track", s="vcm", b="vss")
-        c.add("release", wide, d="drivep", g="transfer", s="vcm", b="vss")
-        c.add("transfer", wide, d="storedp", g="transfer", s="sump", b="vss")
-        c.add("reset", wide, d="outp", g="reset", s="sump", b="vss")
+    @property
+    def _wide_switch(self) -> Fet:
+        return replace(self.switch, w=2, nf=2)
 
-    def _add_halving(self, c: Circuit) -> None:
-        """`held` and `halved` each bear one top plate and two like switches, so that their strays are equal."""
-        c.add("c1", self._capacitor(self.c1_error), top="heldp", bottom="vcm")
-        c.add("c2", self._capacitor(self.c2_error), top="halvedp", bottom="movedp")
-        c.add("charge", self.high_switch, d="heldp", g="transfer", s="refp", b="vss")
-        c.add("share", self.high_switch, d="heldp", g="p2d", s="halvedp", b="vss")
-        c.add("clear_top", self.high_switch, d="halvedp", g="p1d", s="vcm", b="vss")
-        c.add("clear_bottom", self.switch, d="movedp", g="p1", s="vcm", b="vss")
-        c.add("sub", self.switch, d="movedp", g="sub", s="steeredp", b="vss")
-        c.add("add", self.switch, d="movedp", g="add", s="steeredn", b="vss")
-        c.add("step", self.switch, d="steeredp", g="p2", s="sump", b="vss")
+    def _sampler(self) -> Circuit:
+        """C4 of one side. It follows the input during a conversion, so it is kept away from C3."""
+        c = Circuit("sampler", ports="signal sum vcm g0 g1 g2 track track_b track_late transfer vdd vss")
+        wide = self._wide_switch
+        c.add("c4", self._capacitor(), top="stored", bottom="drive")
+        for bit in _GAIN_BITS:
+            c.add(f"c4_{bit}", self._capacitor(units=2**bit), top=f"stored{bit}", bottom="drive")
+            c.add(f"gain{bit}", wide, d="stored", g=f"g{bit}", s=f"stored{bit}", b="vss")
+        c.match("c4", *(f"c4_{bit}" for bit in _GAIN_BITS))
+        c.add("input_n", wide, d="drive", g="track_late", s="signal", b="vss")
+        c.add("input_p", pfet_01v8_lvt(w=2, l=0.35, nf=2), d="drive", g="track_b", s="signal", b="vdd")
+        c.add("sample", wide, d="stored", g="track", s="vcm", b="vss")
+        c.add("release", wide, d="drive", g="transfer", s="vcm", b="vss")
+        c.add("transfer", wide, d="stored", g="transfer", s="sum", b="vss")
+        return c
+
+    def _halver(self) -> Circuit:
+        """C1 and C2 of one side. 1 % between them costs over an LSB, so they get a block of their own.
+
+        There C1 and its switch mirror C2 and its switch, which makes their strays equal.
+        """
+        controls = ("transfer", "p1", "p2", "p2d", "add", "sub")
+        c = Circuit("halver", ports="ref base vcm same other vss " + " ".join(controls))
+        c.add("c1", self._capacitor(self.c1_error), top="held", bottom="base")
+        c.add("c2", self._capacitor(self.c2_error), top="halved", bottom="moved")
+        c.add("charge", self.high_switch, d="held", g="transfer", s="ref", b="vss")
+        c.add("clear_top", self.high_switch, d="halved", g="p1", s="vcm", b="vss")
+        c.intent.mirrored += [
+            ("charge", "clear_top"),
+            *([("c1", "c2")] if self.c1_error == self.c2_error else []),
+        ]
+        c.symmetric("held", "halved")
+        c.add("share", self.switch, d="held", g="p2d", s="halved", b="vss")
+        c.add("clear_bottom", self.switch, d="moved", g="p1", s="vcm", b="vss")
+        for control, target in (("sub", "same"), ("add", "other")):
+            c.add(control, self.switch, d="moved", g=control, s=f"to_{target}", b="vss")
+            c.add(f"{control}_step", self.switch, d=f"to_{target}", g="p2", s=target, b="vss")
+        add_antenna_diodes(c, *controls)
+        return c
 
     def _capacitor(self, error: float = 0.0, units: int = 1) -> Mim:
         square = Mim.square(self.unit, units)
@@ -112,12 +130,18 @@ class PgAdcCore(Cell):
 
         A chip gets there in a few conversions. Here ideal switches do, which open after 5 ns.
         """
-        tb.options(reltol=1e-3, method="gear").current("iref", self.current, source="vdd")
+        tb.options(reltol=3e-5, chgtol=1e-11, bypass=1, method="gear").current(
+            "iref", self.current, source="vdd"
+        )
         for net, share in (("vcm", 0.0), ("refp", 0.5), ("refn", -0.5)):
             tb.voltage(net, COMMON_MODE + share * FULL_SCALE)
         tb.voltage("rest", wave=staircase(1, [(4e-9, 0)]))
-        floating = ("sum", "out", *(f"stored{bit}" for bit in _GAIN_BITS))
-        tie(tb, "rest", {"ota.control": "iref"} | {stem + side: "vcm" for stem in floating for side in "pn"})
+        floating = [f"sampler_{half}.stored{bit}" for half in "ab" for bit in _GAIN_BITS]
+        tie(
+            tb,
+            "rest",
+            {"ota.control": "iref"} | dict.fromkeys(("sump", "sumn", "outp", "outn", *floating), "vcm"),
+        )
         return tb
 
     @bench("inl", "dnl", "power", "halving", "gain_error*", "offset")

@@ -8,7 +8,7 @@ thresholds follow. Noise is left out, and the comparator's offset moves every th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +19,16 @@ from skyloom.cells.parts.charge_halving import BITS, COMMON_MODE, FULL_SCALE, PE
 from skyloom.sim.analyses import Tran
 from skyloom.sim.jobs import Vector
 from skyloom.sim.lab import Lab
-from skyloom.sim.testbench import Testbench
+from skyloom.sim.testbench import Testbench, pwl
 from skyloom.sim.waves import Waves
 
 LOGIC = ("clk", "amp", "add", "sub", "b2", "b4", "g0", "g1", "g2")
 GAINS = (1, 8)
-CLEAR = 10e-3
-"""A residue that the comparator must get right."""
+NUDGE = 20e-9
+PHASES_DONE, UNDECIDED = 18e-9, 45e-9
+"""After an edge of the clock: the phases have changed, and the comparator has not yet moved."""
+CLEAR = 30e-3
+"""A residue that the comparator must get right even on this bench's time steps, too long for its latch."""
 
 
 class Sample(NamedTuple):
@@ -53,11 +56,7 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
     strobes, cycle = [], 0
     for index, (gain, share, signs) in enumerate(samples):
         half = share * FULL_SCALE / gain / 2
-        put(
-            cycle - len(samples[index - 1].signs) * (index > 0) + 0.1,
-            inp=COMMON_MODE + half,
-            inn=COMMON_MODE - half,
-        )
+        put(cycle + 0.1, inp=COMMON_MODE + half, inn=COMMON_MODE - half)
         put(cycle + 0.1, **{f"g{bit}": gain - 1 >> bit & 1 for bit in range(3)})
         put(cycle + 0.5, amp=1, b2=1, b4=1, add=0, sub=0)
         if index and not samples[index - 1].signs:
@@ -71,6 +70,9 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
         cycle += 2 + len(signs)
     for edge in range(1, 2 * cycle + 1):
         put(edge / 2, clk=edge % 2 == 0)
+    # A corner in any source makes the solver start afresh. Without one, it overshoots the slow phases.
+    marks = [(edge * PERIOD / 2 + PHASES_DONE, edge % 2) for edge in range(1, 2 * cycle)]
+    tb.voltage("mark", wave=pwl([(0, 0), *marks]))
     for net, wave in changes.items():
         first = {"clk": supply, "inp": wave[0][1] if wave else 0, "inn": wave[0][1] if wave else 0}.get(
             net, 0
@@ -81,16 +83,20 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
 
 @dataclass(frozen=True)
 class Steps:
-    """What each step takes from the residue, and what is still unsettled when the next decision begins.
+    """What each step takes from the charge on C3, in volts. In the direction s, that is s × `weights` + `even`.
 
-    A step in the direction s takes s × `weights` + `even`. The amplifier's offset adds to `even`, and also
-    stays on C1, where it makes later steps depend on the earlier directions.
+    `offsets` are the amplifier's at each step's bias, and `unsettled` is what the step leaves at its input.
+    The comparator sees both, times `closed_gain`. An offset also stays on C1, where it makes
+    later steps depend on the directions of earlier ones. After layout, the wire of the last decision
+    adds ±`pull` to the next.
     """
 
     weights: Vector
     even: Vector
     offsets: Vector
     unsettled: Vector
+    closed_gain: float
+    pull: float
 
     def memory(self, signs: Sequence[int]) -> Vector:
         """What the offsets left on C1 add to each step."""
@@ -104,10 +110,9 @@ class Steps:
         """The amplified input at which this code begins: where its lowest 1 is decided."""
         count = BITS - (code & -code).bit_length()
         signs = [1 if code >> (BITS - 1 - step) & 1 else -1 for step in range(count)]
-        if not signs:
-            return 0.0
         taken = np.array(signs) * self.weights[:count] + self.even[:count] + self.memory(signs)
-        return float(taken.sum() - signs[-1] * self.unsettled[count - 1])
+        seen = self.offsets[min(count, BITS - 2)] + (signs[-1] * self.unsettled[count - 1] if signs else 0)
+        return float(taken.sum() - self.closed_gain * seen - (signs[-1] * self.pull if signs else 0))
 
     def thresholds(self) -> Vector:
         """Those of codes 1 to 255. A decision that is never reached leaves its code missing, with no width."""
@@ -118,17 +123,15 @@ class Steps:
         return found[1:-1]
 
 
-def identify(signs: Sequence[int], settled: Vector, early: Vector, offsets: Vector) -> Steps:
+def identify(signs: Sequence[int], charges: Vector, inputs: Vector, closed_gain: float, pull: float) -> Steps:
     """The steps of a conversion with these `signs` (first row) and of its opposite (second row).
 
-    `settled` holds the residue after each comparison, `early` that before it, and `offsets` the amplifier's
-    input at the end of each step.
+    `charges` are C3's at each decision, and `inputs` the amplifier's inverting input after each step.
     """
-    taken, late = -np.diff(settled), (early - settled)[:, 1:]
-    steps = Steps(
-        (taken[0] - taken[1]) / 2 * signs, taken.mean(0), offsets.mean(0), (late[0] - late[1]) / 2 * signs
-    )
-    return Steps(steps.weights, steps.even - steps.memory(signs), steps.offsets, steps.unsettled)
+    taken = -np.diff(charges)
+    weights, unsettled = ((both[0] - both[1]) / 2 * signs for both in (taken, inputs))
+    steps = Steps(weights, taken.mean(0), inputs.mean(0), unsettled, closed_gain, pull)
+    return replace(steps, even=steps.even - steps.memory(signs))
 
 
 def errors(thresholds: Vector) -> tuple[Vector, Vector]:
@@ -138,7 +141,7 @@ def errors(thresholds: Vector) -> tuple[Vector, Vector]:
     return (thresholds - np.polyval(line, codes)) / line[0], np.diff(thresholds) / line[0] - 1
 
 
-def inputs_for(residues: Vector, shares: Sequence[float], amplified: Sequence[float]) -> Vector:
+def inputs_for(residues: Vector, shares: Sequence[float], amplified: Vector) -> Vector:
     """The inputs that give these residues, on the odd cubic with an offset through three measured points."""
     offset, slope, cubic = np.linalg.solve(np.array(shares)[:, None] ** np.array([0, 1, 3]), amplified)
     grid = np.linspace(-1.3, 1.3, 2001)
@@ -163,24 +166,49 @@ def transfer(lab: Lab, tb: Testbench) -> Transfer:
     samples = [*lone, converted(1, 0.92), converted(1, -0.92)]
     strobes = drive(tb, lab.supply, samples)
     _add_emptying(tb)
-    waves = tb.run(Tran(strobes[-1][-1] + PERIOD / 2, PERIOD / 40))
-    residue, sensed = waves.across("outp", "outn"), waves.across("sump", "sumn")
-
-    def read(values: Vector, times: Vector) -> Vector:
-        return np.interp(times - EDGE, waves.x, values)
-
-    settled = [read(residue, times + PERIOD / 2) for times in strobes]
-    whole = np.array(strobes[-2:])
-    early = read(residue, whole)
-    wrong = (read(waves["cmp"], whole + PERIOD / 2) > lab.supply / 2) != (early > 0)
-    if np.any(wrong & (np.abs(early) > CLEAR)):
-        raise RunError(f"the comparator misjudges a residue of {np.abs(early[wrong]).max():.3g} V")
-    steps = identify(samples[-2].signs, np.array(settled[-2:]), early, -read(sensed, whole[:, 1:]))
+    quiet = strobes[-1][-1] + 0.7 * PERIOD
+    tb.current("outp", wave=staircase(0, [(quiet, NUDGE)]), source="outn")
+    probe = _Probe(tb.run(Tran(quiet + PERIOD / 4, PERIOD / 20)), lab.supply, quiet)
+    whole, firsts = np.array(strobes[-2:]), np.array([times[0] for times in strobes])
+    pull = probe.pull(whole[:, :-1].ravel())
+    charges, amplified = (
+        probe.seen(t + UNDECIDED) - pull * probe.held(t + UNDECIDED) for t in (whole, firsts)
+    )
+    steps = identify(samples[-2].signs, charges, probe.read("sum", whole[:, 1:]), probe.closed_gain, pull)
     levels, thresholds = steps.thresholds(), {}
     for gain in GAINS:
-        points = [(s.share, found[0]) for s, found in zip(samples, settled, strict=True) if s.gain == gain]
-        thresholds[gain] = inputs_for(levels, *zip(*points, strict=True))
-    return Transfer(thresholds, steps, _power(waves, lab.supply, whole[0, -1], whole[1, -1]), waves)
+        chosen = [index for index, sample in enumerate(samples) if sample.gain == gain]
+        thresholds[gain] = inputs_for(levels, [samples[index].share for index in chosen], amplified[chosen])
+    return Transfer(thresholds, steps, _power(probe.waves, lab.supply, *whole[:, -1]), probe.waves)
+
+
+class _Probe:
+    """Reads a run. From `quiet` on, a current nudges the outputs while C3 only holds its charge."""
+
+    def __init__(self, waves: Waves, supply: float, quiet: float) -> None:
+        self.waves, self._supply = waves, supply
+        out, summed = (np.diff(self.read(stem, np.array([quiet, waves.x[-1]]))) for stem in ("out", "sum"))
+        self.closed_gain = float(out[0] / summed[0])
+
+    def read(self, stem: str, times: Vector) -> Vector:
+        return np.asarray(np.interp(times, self.waves.x, self.waves.across(f"{stem}p", f"{stem}n")))
+
+    def seen(self, times: Vector) -> Vector:
+        """The output that the charge on the summing nodes stands for, settled or not."""
+        return self.read("out", times) - self.closed_gain * self.read("sum", times)
+
+    def held(self, times: Vector) -> Vector:
+        """The comparator's output, as ±1."""
+        return np.asarray(np.interp(times, self.waves.x, self.waves["cmp"]) / self._supply * 2 - 1)
+
+    def pull(self, strobes: Vector) -> float:
+        """What the last decision adds to the residue, from what goes with it. Checks the new decisions too."""
+        early, late = strobes + UNDECIDED, strobes + PERIOD / 2 - EDGE
+        before, old, new = self.seen(early), self.held(early), self.held(late)
+        if np.any(wrong := new * before < -CLEAR):
+            raise RunError(f"the comparator misjudges a residue of {np.abs(before[wrong]).max():.3g} V")
+        causes = np.column_stack((old, new, np.ones(len(old))))
+        return -float(np.linalg.lstsq(causes, self.seen(late) - before)[0][0])
 
 
 def _add_emptying(tb: Testbench) -> None:

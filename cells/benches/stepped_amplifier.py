@@ -48,9 +48,10 @@ def conversion_steps(lab: Lab, current: float) -> dict[str, float]:
         tb.voltage(phase, wave=staircase(0, edges))
     starts = PERIOD * np.r_[0.5, np.arange(2, BITS + 1) + 0.5]
     ends = PERIOD * np.arange(2, BITS + 2)
+    # The bias nodes are too slow to follow the steps, so the operating point is taken near their mean.
     for net, level in (("b2", 2), ("b4", 4)):
         later = [(t, supply * (bias >= level)) for t, bias in zip(ends, STEP_BIAS, strict=False)]
-        tb.voltage(net, wave=staircase(0, [(starts[0], supply), *later]))
+        tb.voltage(net, wave=staircase(supply * (level == 2), [(GAP, 0), (starts[0], supply), *later]))
     steps = FULL_SCALE * np.r_[1, -(0.5 ** np.arange(1, BITS))]
     tb.voltage("rest", wave=staircase(1, [(GAP / 2, 0)]))
     tie(tb, "rest", {"control": "iref"} | dict.fromkeys(("inp", "inn", "outp", "outn"), "vcm"))
