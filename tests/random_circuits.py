@@ -1,7 +1,13 @@
-"""Seeded circuits of no use but to try the layout compiler: every device, every kind of intent."""
+"""Seeded circuits of no use but to try the layout compiler: every device, every kind of intent.
+
+And seeded parameter sets for the built-in cells.
+"""
 
 import random
 
+from skyloom.base.errors import InputError
+from skyloom.base.params import Parameter, parameters
+from skyloom.flows.loading import load_cell
 from skyloom.pdk.devices import (
     DIODE_MODELS,
     FET_MODELS,
@@ -78,3 +84,47 @@ def random_circuit(seed: int, size: int = 7, depth: int = 1) -> Circuit:
         else:
             circuit.add(name, part, **nets)
     return circuit
+
+
+def random_settings(name: str, seed: int) -> dict[str, object]:
+    """A legal set of parameters for a built-in cell, with about half of them moved from their defaults."""
+    rng, known = random.Random(f"{name} {seed}"), parameters(load_cell(name))
+    holders = list(dict.fromkeys(key.rpartition(".")[0] or key for key in known))
+    settings: dict[str, object] = {}
+    for holder in rng.sample(holders, (len(holders) + 1) // 2):
+        own = {key: p for key, p in known.items() if holder in (key, key.rpartition(".")[0])}
+        for _ in range(4):
+            trial = settings | _moved(rng, holder, own)
+            try:
+                load_cell(name, trial)
+            except InputError:
+                continue
+            settings = trial
+            break
+    return settings
+
+
+def _moved(rng: random.Random, holder: str, own: dict[str, Parameter]) -> dict[str, object]:
+    def scale(value: float) -> float:
+        return value * 2 ** rng.uniform(-1.3, 1.3)
+
+    if f"{holder}.nf" in own:
+        width, length, nf = (own[f"{holder}.{key}"].value for key in ("w", "l", "nf"))
+        fingers = max(1, round(scale(nf)) + rng.choice((0, 0, 1)))
+        sizes = {
+            "w": round(on_grid(scale(width / nf)) * fingers, 3),
+            "l": on_grid(scale(length)),
+            "nf": fingers,
+        }
+        return {f"{holder}.{key}": value for key, value in sizes.items()}
+    moved: dict[str, object] = {}
+    for key, parameter in own.items():
+        if parameter.choices or parameter.kind is bool:
+            moved[key] = rng.choice(parameter.choices or (False, True))
+        elif key.endswith(".w") and f"{holder}.segments" in own:
+            moved[key] = rng.choice(RESISTOR_WIDTHS[:3])
+        elif parameter.kind is int:
+            moved[key] = max(1, round(scale(parameter.value)))
+        elif parameter.kind is float:
+            moved[key] = on_grid(scale(parameter.value)) if parameter.unit == "µm" else scale(parameter.value)
+    return moved

@@ -72,6 +72,7 @@ class Job:
     def __init__(self, grid: Grid, wire: Wire, twin: Wire | None = None) -> None:
         self.grid, self.wire, self.twin = grid, wire, twin
         self.wires = [wire] if twin is None or twin is wire else [wire, twin]
+        self._fenced: list[int] = []
         self.mirrored = twin is not None
         self.jumpers = any(wire.jumpers for wire in self.wires)
         self._stops = [
@@ -80,6 +81,7 @@ class Job:
         self._shared = self._shared_stops() if self.mirrored else []
 
     def rip_up(self) -> None:
+        self._unfence()
         for wire in self.wires:
             self.grid.maze.users[list(wire.nodes)] -= 1
             wire.edges, wire.nodes, wire.pin = set(), set(), None
@@ -89,6 +91,11 @@ class Job:
         starts = self._route_mirrored() if self.mirrored and self._shared else [_Start(), _Start()]
         for wire, stops, start in zip(self.wires, self._stops, starts, strict=False):
             self._route_alone(wire, stops, start)
+        self._unfence()
+
+    def _unfence(self) -> None:
+        self.grid.maze.blocked[self._fenced] = False
+        self._fenced = []
 
     def _route_mirrored(self) -> list["_Start"]:
         """Join what has a mirror image. Returns how far that took each wire."""
@@ -137,7 +144,7 @@ class Job:
             wire.pin = path[-1]
 
     def _raised(self, wire: Wire, stop: _Stop, mode: int) -> _Stop:
-        """The stop itself, or with jumpers the end of a stub from it on met4."""
+        """The stop itself, or with jumpers the end of a stub from it on met4, which no branch may join."""
         path = (
             self.grid.path(stop.numbers, ROOF, _NOWHERE, mode, _STEPS)
             if self.jumpers and not stop.weak
@@ -146,6 +153,9 @@ class Job:
         if not path:
             return stop
         self.lay(wire, path, mode)
+        stub = path[1:-1] + ([self.grid.image(node) for node in path[1:-1]] if mode != ALONE else [])
+        self._fenced += stub
+        self.grid.maze.blocked[stub] = True
         end = np.array(path[-1:])
         return replace(stop, numbers=end, span=self.grid.span(end))
 
