@@ -7,15 +7,28 @@ import numpy as np
 
 from skyloom.base.params import param
 from skyloom.cells.base import Cell, bench
-from skyloom.cells.benches.oscillator import STEPS_PER_DELAY, TAP_LOAD, Pace, Ring, find_pace, part_of
-from skyloom.cells.benches.tuning import Staircase, tap_timing
+from skyloom.cells.benches.oscillator import (
+    COARSE_STEPS,
+    FINE_STEPS,
+    TAP_LOAD,
+    Pace,
+    Ring,
+    find_pace,
+    part_of,
+    scout,
+    spacing_error,
+    stage_capacitance,
+)
+from skyloom.cells.benches.phase_noise import RingNoise, plot_noise, ring_noise, short_ring_noise
+from skyloom.cells.benches.tuning import Staircase, duty_cycles, tap_edges
 from skyloom.cells.level_shifter import LevelShifter
+from skyloom.cells.parts.flagship import CHOP_FREQUENCY, SIGNAL_BAND
 from skyloom.cells.ring_oscillator import TAPS, DelayCell, RingOscillator
 from skyloom.cells.vi_converter import LINEAR_RANGE, Transconductor, sense_outputs
 from skyloom.pdk.devices import Fet
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim import measure
-from skyloom.sim.analyses import Ac
+from skyloom.sim.analyses import Ac, Noise, Tran
 from skyloom.sim.jobs import Vector
 from skyloom.sim.lab import Lab
 from skyloom.sim.spec import Limit, Spec
@@ -23,11 +36,12 @@ from skyloom.sim.testbench import Testbench
 from skyloom.sim.waves import Waves
 
 OUTPUTS = tuple(tuple(f"{side}{tap}" for tap in range(TAPS)) for side in "pn")
-LEVELS = (-1, -0.5, 0, 0.5, 1)
-"""Of the linear range: five levels fix the curve up to its fourth order."""
-WIDE_LEVELS = (-4, -2.5, *LEVELS, 2.5, 4)
-SLOWING = 13.0
-"""Per volt: half the gm/Id of weak inversion, in the cold."""
+LEVELS = (-24e-3, -8e-3, 8e-3, 24e-3)
+SIM_LEVELS = (-30e-3, -20e-3, -10e-3, 0.0, 10e-3, 20e-3, 30e-3)
+"""A polynomial through these inputs is the tuning curve. Over ±10 mV alone, the curve bends so little that
+the solver's error would hide it, unless the time step were several times as short."""
+SLOWING = 9.0
+"""Per volt: how much the input slows a ring, in the cold."""
 
 
 def find_rings(circuit: Circuit, prefix: str = "") -> list[Ring]:
@@ -48,7 +62,7 @@ class Vco(Transconductor, Cell):
     shifter: LevelShifter = param(LevelShifter(), "level shifter")
 
     samples: ClassVar[int] = 20
-    steps_per_delay: ClassVar[float] = STEPS_PER_DELAY
+    steps_per_delay: ClassVar[float] = FINE_STEPS
 
     def circuit(self) -> Circuit:
         return self.oscillator()
@@ -85,52 +99,120 @@ class Vco(Transconductor, Cell):
         return {
             "f0": Limit("Hz", "Mean frequency of the rings with no input", min=2e6, max=6e6),
             "kvco": Limit("Hz/V", "Slope of the rings' frequency difference against the input", min=8e6),
-            "kvco_formula": Limit("Hz/V", "The paper's Gm/(N·C·V), with N·C·V the charge of a period"),
+            "kvco_formula": Limit("Hz/V", "The paper's Gm/(N·C·V), which takes C and V to be constant"),
+            "stage_capacitance": Limit("F", "C: the capacitance at the two outputs of a stage"),
             "nonlinearity": Limit("", "Largest deviation from a straight line over ±10 mV", max=2e-3),
             "power": Limit("W", "Supply power, with 4 fF on each output", max=20e-6, aim_max=9.6e-6),
             "swing": Limit("V", "Swing inside the rings"),
-            "duty_cycle": Limit("", "The outputs' duty cycle that is farthest from a half", min=0.35, max=0.65),
-            "phase_spacing": Limit("", "Largest error of the gap between a ring's output edges, over the gap"),
+            "duty_cycle": Limit(
+                "", "The outputs' duty cycle that is farthest from a half", min=0.35, max=0.65
+            ),
+            "phase_spacing": Limit(
+                "", "Largest error of the gap between a ring's output edges, over the gap"
+            ),
             "phase_error": Limit("", "The same, rms"),
-            "ring_mismatch": Limit("", "Difference of the rings' frequencies with no input, over f0"),
+            "ring_mismatch": Limit(
+                "", "Difference of the rings' frequencies with no input, over f0", min=-5e-3, max=5e-3
+            ),
             "offset": Limit("V", "Input at which the rings run equally fast"),
+            "noise": Limit(
+                "V/√Hz",
+                "Input noise at the chopping frequency, of pair and rings",
+                max=250e-9,
+                aim_max=122e-9,
+            ),
+            "ring_noise": Limit("V", "Input noise of the rings alone, rms from 0.5 Hz to 5 kHz"),
+            "phase_noise": Limit("dBc/Hz", "A ring's own phase noise at an offset of 100 kHz"),
+            "jitter": Limit("s", "Thermal jitter that a ring adds with each period, rms"),
         }
 
-    @bench(
-        *("f0", "kvco", "kvco_formula", "nonlinearity", "power", "swing", "duty_cycle"),
-        *("phase_spacing", "phase_error", "ring_mismatch", "offset"),
-    )
+    @bench("f0", "kvco", "nonlinearity", "offset", "power", "swing", "duty_cycle")
     def tuning(self, lab: Lab) -> dict[str, float]:
         rings, pace = find_rings(lab.circuit), self._pace(lab)
-        levels = LINEAR_RANGE * np.array(WIDE_LEVELS if lab.flow == "sim" else LEVELS)
-        stairs = Staircase.plan(levels.tolist(), pace, SLOWING)
-        tb = self._bench(lab, stairs.wave)
-        for ring in rings:
-            ring.start(tb, pace.swing)
-        waves = tb.run(stairs.analysis(self.steps_per_delay))
+        levels, steps = (SIM_LEVELS, self.steps_per_delay) if lab.flow == "sim" else (LEVELS, COARSE_STEPS)
+        stairs = Staircase.plan(levels, pace, SLOWING)
+        waves = stairs.run(self._started(lab, stairs.wave), steps)
         curves = np.array([stairs.frequencies(waves, ring) for ring in rings])
         middle = len(levels) // 2
         start, periods = stairs.windows[middle][0], 1 / curves[:, middle]
-        timing = np.array(
-            [tap_timing(waves, *pair, lab.supply / 2) for pair in zip(OUTPUTS, [start] * 2, periods, strict=True)]
-        )
-        swing = waves.mean(waves[rings[0].top], start, start + periods[0])
-        tuning = _tuning_figures(lab, levels, curves)
-        _plot_waves(lab, waves, rings[0], *stairs.windows[middle])
-        return tuning | {
-            "kvco_formula": self._gm(lab, swing) * tuning["f0"] / (self.current / 2),
-            "power": waves.power("vdd", start, start + periods[0]),
-            "swing": swing,
-            "duty_cycle": max(timing[:, 0], key=lambda duty: abs(duty - 0.5)),
-            "phase_spacing": timing[:, 1].max(),
-            "phase_error": np.sqrt(np.mean(timing[:, 2] ** 2)),
+        edges = [tap_edges(waves, taps, start, lab.supply / 2) for taps in OUTPUTS]
+        duties = np.concatenate(list(map(duty_cycles, edges, periods)))
+        first, last = stairs.windows[middle - 1][0], stairs.windows[len(levels) - middle][1]
+        return _tuning_figures(lab, stairs.levels, curves) | {
+            "power": waves.power("vdd", first, last),
+            "swing": np.mean([waves.mean(waves[ring.top], first, last) for ring in rings]),
+            "duty_cycle": duties[np.argmax(abs(duties - 0.5))],
         }
+
+    @bench("ring_mismatch", flows=("sim", "corners"))
+    def balance(self, lab: Lab) -> dict[str, float]:
+        """Not for `mc`, where the devices' mismatch shows as `offset`: this limit is on the layout."""
+        rings = find_rings(lab.circuit)
+        waves, _ = scout(lambda: self._bench(lab), rings, self.current / 2)
+        fast, slow = (ring.edges(waves)[0] for ring in rings)
+        last = min(len(fast), len(slow)) - 1
+        return {"ring_mismatch": (slow[last] - slow[0]) / (fast[last] - fast[0]) - 1}
+
+    @bench("phase_spacing", "phase_error", flows=("sim", "mc"))
+    def phases(self, lab: Lab) -> dict[str, float]:
+        """One period in steps that are short enough to follow the level shifters."""
+        rings, pace = find_rings(lab.circuit), self._pace(lab)
+        start = 10 * pace.delay
+        tb = self._started(lab).options(method="gear", gmin=1e-12)
+        waves = tb.run(Tran(start + pace.period + 4 * pace.delay, pace.delay / COARSE_STEPS, start))
+        _plot_waves(lab, waves, rings[0])
+        edges = [tap_edges(waves, taps, start, lab.supply / 2).ravel() for taps in OUTPUTS]
+        errors = np.concatenate(
+            list(map(spacing_error, edges, (ring.period(waves, start) for ring in rings)))
+        )
+        return {"phase_spacing": abs(errors).max(), "phase_error": np.sqrt(np.mean(errors**2))}
+
+    @bench("kvco_formula", "stage_capacitance", flows=("sim",))
+    def formula(self, lab: Lab) -> dict[str, float]:
+        swing = self._pace(lab).swing
+        capacitance = stage_capacitance(lab, *self._lone_ring(lab), swing)
+        gm = abs(self._pair_bench(lab, swing)[0].run(Ac(1e3, 1e3))["out"][0])
+        lab.note("kvco is below the formula mainly because a ring's swing V grows with its current.")
+        return {"kvco_formula": gm / (self.stages * capacitance * swing), "stage_capacitance": capacitance}
+
+    @bench("noise", "ring_noise", flows=("sim", "corners"))
+    def input_noise(self, lab: Lab) -> dict[str, float]:
+        tb, source = self._pair_bench(lab, self._pace(lab).swing)
+        pair = tb.run(Noise("out", source, 0.1, 1e5, 5))
+        own = pair["inoise_spectrum"]
+        rings = np.sqrt(2) * self._ring_noise(lab).current(pair.x) * own / pair["onoise_spectrum"]
+        curves = {"total": np.hypot(own, rings), "pair": own, "rings": rings}
+        lab.plot("Input noise", pair.x, curves, ("Frequency", "Hz"), ("Noise", "V/√Hz"), "xy")
+        return {
+            "noise": measure.at_frequency(pair.x, curves["total"], CHOP_FREQUENCY),
+            "ring_noise": measure.band_rms(pair.x, rings, *SIGNAL_BAND),
+        }
+
+    @bench("phase_noise", "jitter", flows=("sim",))
+    def ring_phase_noise(self, lab: Lab) -> dict[str, float]:
+        noise = self._ring_noise(lab, whole=True)
+        plot_noise(lab, noise)
+        return {"phase_noise": noise.phase_noise(np.array([1e5]))[0], "jitter": noise.period_jitter}
+
+    def _lone_ring(self, lab: Lab) -> tuple[Circuit, Ring]:
+        ring = find_rings(lab.circuit)[0]
+        return part_of(lab.circuit, ring.prefix, [ring.top]), ring
+
+    def _ring_noise(self, lab: Lab, whole: bool = False) -> RingNoise:
+        method = ring_noise if whole or lab.flow == "sim" else short_ring_noise
+        return method(lab, *self._lone_ring(lab), self.current / 2, self._pace(lab))
 
     def _bench(self, lab: Lab, wave: str = "") -> Testbench:
         tb = lab.testbench()
         self.drive(tb, wave=wave)
         for net in (*OUTPUTS[0], *OUTPUTS[1]):
             tb.capacitor(net, "0", TAP_LOAD)
+        return tb
+
+    def _started(self, lab: Lab, wave: str = "") -> Testbench:
+        tb = self._bench(lab, wave)
+        for ring in find_rings(lab.circuit):
+            ring.start(tb, self._pace(lab).swing)
         return tb
 
     def _pace(self, lab: Lab) -> Pace:
@@ -143,33 +225,27 @@ class Vco(Transconductor, Cell):
         sense_outputs(tb, tops[0], tops[1], round(swing, 3))
         return tb, self.drive(tb)
 
-    def _gm(self, lab: Lab, swing: float) -> float:
-        return float(abs(self._pair_bench(lab, swing)[0].run(Ac(1e3, 1e3))["out"][0]))
-
 
 def _tuning_figures(lab: Lab, levels: Vector, curves: Vector) -> dict[str, float]:
-    """The line and the deviation from it are those of a cubic through the levels of the linear range."""
-    inside = abs(levels) <= LINEAR_RANGE
-    difference, middle = curves[0] - curves[1], len(levels) // 2
+    fast, slow = (np.polynomial.Polynomial.fit(levels, curve, min(len(levels) - 1, 5)) for curve in curves)
     fine = np.linspace(-LINEAR_RANGE, LINEAR_RANGE, 41)
-    smooth = np.polynomial.Polynomial.fit(levels[inside], difference[inside], 3)(fine)
-    line = np.polyfit(fine, smooth, 1)
-    axis, f0 = ("Input", "V"), curves[:, middle].mean()
-    lab.plot("Tuning curve", levels, {"ring p": curves[0], "ring n": curves[1]}, axis, ("Frequency", "Hz"), points=True)
-    errors = {"ring p - ring n": 100 * (difference - np.polyval(line, levels))[inside] / np.ptp(smooth)}
-    lab.plot("Deviation from a line", levels[inside], errors, axis, ("Share of the span", "%"), points=True)
+    difference = fast(fine) - slow(fine)
+    line, axis = np.polyfit(fine, difference, 1), ("Input", "V")
+    rings = {"ring p": curves[0], "ring n": curves[1]}
+    lab.plot("Tuning curve", levels, rings, axis, ("Frequency", "Hz"), points=True)
+    error = 100 * (difference - np.polyval(line, fine)) / np.ptp(difference)
+    lab.plot("Deviation from a line", fine, {"ring p - ring n": error}, axis, ("Share of the span", "%"))
     return {
-        "f0": f0,
+        "f0": (fast(0) + slow(0)) / 2,
         "kvco": line[0],
-        "nonlinearity": measure.nonlinearity(fine, smooth),
-        "ring_mismatch": difference[middle] / f0,
-        "offset": -difference[middle] / line[0],
+        "nonlinearity": measure.nonlinearity(fine, difference),
+        "offset": -line[1] / line[0],
     }
 
 
-def _plot_waves(lab: Lab, waves: Waves, ring: Ring, start: float, stop: float) -> None:
-    shown = (waves.x >= start) & (waves.x <= stop)
-    time, axes = waves.x[shown] - start, (("Time", "s"), ("Voltage", "V"))
-    inner = {"supply": ring.top} | {f"stage {k}": ring.outputs[k][0] for k in range(0, ring.stages, -(-ring.stages // TAPS))}
-    lab.plot("Inside ring p", time, {label: waves[net][shown] for label, net in inner.items()}, *axes)
-    lab.plot("Outputs of ring p", time, {net: waves[net][shown] for net in OUTPUTS[0]}, *axes)
+def _plot_waves(lab: Lab, waves: Waves, ring: Ring) -> None:
+    axes = ("Time", "s"), ("Voltage", "V")
+    shown = range(0, ring.stages, -(-ring.stages // TAPS))
+    inner = {"supply": ring.top} | {f"stage {stage}": ring.outputs[stage][0] for stage in shown}
+    lab.plot("Inside ring p", waves.x, {label: waves[net] for label, net in inner.items()}, *axes)
+    lab.plot("Outputs of ring p", waves.x, {net: waves[net] for net in OUTPUTS[0]}, *axes)

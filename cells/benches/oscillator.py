@@ -9,18 +9,19 @@ import numpy as np
 from skyloom.base.errors import RunError
 from skyloom.pdk.devices import Capacitance, Resistance
 from skyloom.schematics.circuit import Circuit, Instance
-from skyloom.sim.analyses import Tran
+from skyloom.sim.analyses import Ac, Alter, Tran
 from skyloom.sim.jobs import Vector
+from skyloom.sim.lab import Lab
 from skyloom.sim.measure import crossings
 from skyloom.sim.testbench import Testbench
 from skyloom.sim.waves import Waves
 
 MIN_SWING = 0.15
 """Volts. Below this a ring only amplifies rounding errors."""
-GUESSED_SWING, GUESSED_CHARGE = 0.65, 15e-15
+GUESSED_SWING, GUESSED_CHARGE = 0.65, 14e-15
 """Where the search for a ring's pace begins: its supply, and the charge that one stage takes to switch."""
-STEPS_PER_DELAY = 4
-"""Time steps in the delay of one stage, at the least."""
+COARSE_STEPS, FINE_STEPS = 3.38, 7.38
+"""Time steps in the delay of one stage. At a whole number, every stage would make the same error."""
 TAP_LOAD = 4e-15
 """The clock pins of a counter that counts both edges."""
 
@@ -67,9 +68,19 @@ class Ring:
         table = np.array(sorted(found)).reshape(-1, 2)
         return table[:, 0], table[:, 1]
 
+    def differences(self, waves: Waves) -> Vector:
+        """The voltage between the two outputs of each stage, a row for each."""
+        return np.array([waves.across(*pair) for pair in self.outputs])
+
+    def edge_counts(self, waves: Waves) -> Vector:
+        """At each instant, how many stages disagree with their input."""
+        high = self.differences(waves) > 0
+        counts: Vector = (high[1:] != high[:-1]).sum(axis=0) + (high[0] == high[-1])
+        return counts
+
     def swing(self, waves: Waves, start: float) -> float:
         """The least peak voltage between the two outputs of any stage."""
-        return min(float(np.abs(waves.across(*pair)[waves.x >= start]).max()) for pair in self.outputs)
+        return float(abs(self.differences(waves)[:, waves.x >= start]).max(axis=1).min())
 
     def period(self, waves: Waves, start: float, stop: float = np.inf) -> float:
         """The period between two times, as the mean over every stage that completes one."""
@@ -80,6 +91,15 @@ class Ring:
         if np.any(np.diff(stages) % self.stages != 1):
             raise RunError("the ring does not run in its fundamental mode: it carries several edges")
         return float(np.mean(times[lap:] - times[:-lap]))
+
+
+def run_ring(tb: Testbench, stop: float, step: float, uic: bool = False) -> Waves:
+    """A transient whose accuracy is set by its step alone, so that its error is the same in every period.
+
+    The trapezoidal rule would ring after each fast edge, and `bypass` moves the frequency by 0.5 %.
+    """
+    tb.options(method="gear", reltol=1e-3, gmin=1e-12, abstol=1e-10)
+    return tb.run(Tran(stop, step, uic=uic))
 
 
 class Pace(NamedTuple):
@@ -96,16 +116,22 @@ class Pace(NamedTuple):
 
 
 def find_pace(bench: Callable[[], Testbench], rings: Sequence[Ring], current: float) -> Pace:
-    """Run ever longer until the rings, each fed about this current, switch steadily. The slowest counts."""
-    span = 2 * (rings[0].stages + 4) * GUESSED_CHARGE / current
+    """The pace of the slowest of these rings, each fed about this current."""
+    return scout(bench, rings, current)[1]
+
+
+def scout(bench: Callable[[], Testbench], rings: Sequence[Ring], current: float) -> tuple[Waves, Pace]:
+    """Start the rings alike, and run ever longer until they switch steadily."""
+    delays = 2 * rings[0].stages + 12
+    span = delays * GUESSED_CHARGE / current
     for _ in range(4):
         tb = bench()
         for ring in rings:
             ring.start(tb)
-        waves = tb.options(reltol=1e-3).run(Tran(span, span / (3 * rings[0].stages + 12)))
+        waves = run_ring(tb, span, span / (delays * COARSE_STEPS))
         paces = [pace for ring in rings if (pace := _pace(ring, waves, span))]
         if len(paces) == len(rings):
-            return max(paces)
+            return waves, max(paces)
         span *= 3
     supply = min(waves.value(ring.top) for ring in rings)
     raise RunError(
@@ -117,12 +143,14 @@ def find_pace(bench: Callable[[], Testbench], rings: Sequence[Ring], current: fl
 def _pace(ring: Ring, waves: Waves, span: float) -> Pace | None:
     """None for a ring that stands still, or that only coasts on its initial charge."""
     times, _ = ring.edges(waves, span / 2)
-    if len(times) < 9 or ring.swing(waves, span / 2) < MIN_SWING:
+    if len(times) < 9 or ring.swing(waves, 0) < MIN_SWING:
         return None
     early, late = times[4] - times[0], times[-1] - times[-5]
-    if abs(late / early - 1) > 0.1 or span - times[-1] > late:
+    if abs(late / early - 1) > 0.15 or span - times[-1] > late:
         return None
-    period, swing = late / 2 * ring.stages, waves.mean(waves[ring.top], times[-5])
+    count = 4 * ((len(times) - 1) // 4)
+    period = 2 * ring.stages * (times[-1] - times[-1 - count]) / count
+    swing = waves.mean(waves[ring.top], times[-5])
     return Pace(float(f"{period:.3g}"), round(swing, 3), ring.stages)
 
 
@@ -133,7 +161,7 @@ def spacing_error(times: Vector, period: float) -> Vector:
     return gaps * len(gaps) / period - 1
 
 
-def part_of(circuit: Circuit, prefix: str, ports: Sequence[str]) -> Circuit:
+def part_of(circuit: Circuit, prefix: str | tuple[str, ...], ports: Sequence[str]) -> Circuit:
     """The devices of a flat circuit under one prefix, with their parasitics. Those that leave go to `vss`."""
     part = Circuit(circuit.name, list(dict.fromkeys((*ports, "vss"))))
     for instance in circuit.instances.values():
@@ -147,6 +175,20 @@ def part_of(circuit: Circuit, prefix: str, ports: Sequence[str]) -> Circuit:
             if len(set(nets.values())) > 1:
                 part.put(Instance(instance.name, instance.part, nets))
     return part
+
+
+def stage_capacitance(lab: Lab, circuit: Circuit, ring: Ring, swing: float) -> float:
+    """Farads at the two outputs of a stage, as a mean over the swing, with every stage driven in antiphase."""
+    tb = lab.testbench(circuit)
+    tb.voltage(ring.top, swing)
+    source = tb.voltage("level", ac=1)
+    for stage, (plus, minus) in enumerate(ring.outputs):
+        tb.element(f"eplus{stage}", (plus, "0", "level", "0"), "1")
+        tb.element(f"eminus{stage}", (minus, "0", ring.top, "level"), "1")
+    levels = swing * (np.arange(8) + 0.5) / 8
+    runs = tb.run_all(*(step for level in levels for step in (Alter(source, "dc", level), Ac(1e6, 1e6))))
+    currents = [ac.current("eplus1")[0] - ac.current("eminus1")[0] for ac in runs]
+    return float(np.mean(currents).imag / (2e6 * np.pi))
 
 
 def _add_wires(part: Circuit, circuit: Circuit) -> None:

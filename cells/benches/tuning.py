@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from skyloom.base.errors import RunError
-from skyloom.cells.benches.oscillator import Pace, Ring, spacing_error
+from skyloom.cells.benches.oscillator import Pace, Ring, run_ring
 from skyloom.sim import measure
-from skyloom.sim.analyses import Tran
 from skyloom.sim.jobs import Vector
-from skyloom.sim.testbench import pwl
+from skyloom.sim.testbench import Testbench, pwl
 from skyloom.sim.waves import Waves
 
-SETTLING, TIMING = 20, 6
+SETTLING, TIMING = 15, 4
 """In stage delays: the wait after a step of the input, and how much more than a period is timed."""
 
 
@@ -28,7 +27,7 @@ class Staircase:
     @classmethod
     def plan(cls, levels: Sequence[float], pace: Pace, slowing: float) -> "Staircase":
         """`slowing` is the most that a volt of input can take off the slower ring's frequency, as a share."""
-        windows, time = [], SETTLING * pace.delay
+        windows, time = [], 0.0
         for level in levels:
             stretch = np.exp(slowing * abs(level))
             start = time + SETTLING * pace.delay * stretch
@@ -38,28 +37,29 @@ class Staircase:
 
     @property
     def wave(self) -> str:
-        points = [(0.0, self.levels[0])]
+        points = [(0.0, 0.0), (self.pace.delay, self.levels[0])]
         for (_, end), before, after in zip(self.windows, self.levels, self.levels[1:], strict=False):
             points += [(end, before), (end + self.pace.delay, after)]
         return pwl(points)
 
-    def analysis(self, steps_per_delay: float) -> Tran:
-        return Tran(self.windows[-1][1], self.pace.delay / steps_per_delay)
+    def run(self, tb: Testbench, steps_per_delay: float) -> Waves:
+        return run_ring(tb, self.windows[-1][1], self.pace.delay / steps_per_delay)
 
     def frequencies(self, waves: Waves, ring: Ring) -> Vector:
         return np.array([1 / ring.period(waves, *window) for window in self.windows])
 
 
-def tap_timing(waves: Waves, taps: Sequence[str], start: float, period: float, level: float) -> list[float]:
-    """The taps' duty cycle farthest from a half, and the largest and rms errors of their edges' spacing."""
+def tap_edges(waves: Waves, taps: Sequence[str], start: float, level: float) -> Vector:
+    """The first rising and the first falling edge of each tap after `start`, a row for each."""
     edges = np.zeros((len(taps), 2))
     for row, tap in enumerate(taps):
         for column, rising in enumerate((True, False)):
             times = measure.crossings(waves.x, waves[tap], level, rising)
-            times = times[(times >= start) & (times < start + 1.1 * period)]
-            if not len(times):
+            if not np.any(times >= start):
                 raise RunError(f"the ring runs, but its output {tap} does not switch")
-            edges[row, column] = times[0]
-    duty = (edges[:, 1] - edges[:, 0]) % period / period
-    errors = spacing_error(edges.ravel(), period)
-    return [duty[np.argmax(abs(duty - 0.5))], abs(errors).max(), np.sqrt(np.mean(errors**2))]
+            edges[row, column] = times[times >= start][0]
+    return edges
+
+
+def duty_cycles(edges: Vector, period: float) -> Vector:
+    return (edges[:, 1] - edges[:, 0]) % period / period
