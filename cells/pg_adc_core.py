@@ -53,8 +53,11 @@ class PgAdcCore(Cell):
         c.add(
             "comparator", decide, **_wired(decide, inp="outp", inn="outn", clk="p1", outp="cmp", outn="cmpb")
         )
-        for name, part in (("clocks", self.clocks.circuit()), ("sampling", _sampling_clocks())):
-            c.add(name, part, **_wired(part))
+        clocks, sampling = self.clocks.circuit(), _sampling_clocks()
+        c.add("clocks", clocks, **_wired(clocks))
+        c.add("sampling", sampling, **_wired(sampling))
+        for noisy in (decide, clocks, sampling):
+            noisy.shield()
         sampler, halver = self._sampler(), self._halver()
         with c.mirrored(inp="inn", refp="refn", outp="outn", sump="sumn"):
             c.add("c3", self._capacitor(self.c3_error), top="sump", bottom="outp")
@@ -70,6 +73,7 @@ class PgAdcCore(Cell):
     def _sampler(self) -> Circuit:
         """C4 of one side. It follows the input during a conversion, so it is kept away from C3."""
         c = Circuit("sampler", ports="signal sum vcm g0 g1 g2 track track_b track_late transfer vdd vss")
+        c.shield()
         wide = self._wide_switch
         c.add("c4", self._capacitor(), top="stored", bottom="drive")
         for bit in _GAIN_BITS:
@@ -90,6 +94,7 @@ class PgAdcCore(Cell):
         """
         controls = ("transfer", "p1", "p2", "p2d", "add", "sub")
         c = Circuit("halver", ports="ref base vcm same other vss " + " ".join(controls))
+        c.shield()
         c.add("c1", self._capacitor(self.c1_error), top="held", bottom="base")
         c.add("c2", self._capacitor(self.c2_error), top="halved", bottom="moved")
         c.add("charge", self.high_switch, d="held", g="transfer", s="ref", b="vss")
