@@ -42,7 +42,7 @@ class LinearGm(Cell):
     main: Fet = param(nfet_01v8_lvt(w=20, l=1, nf=4), "main pair")
     degeneration: Resistor = param(res_high_po(0.35, 40, 6), "each half of the resistor between the sources")
     aux_pair: Fet = param(pfet_01v8_lvt(w=120, l=8, nf=12), "auxiliary amplifier's pair")
-    compensation: Mim = param(Mim(26, 26, 2), "on each auxiliary amplifier's output")
+    compensation: Mim = param(Mim(30, 30, 2), "on each auxiliary amplifier's output")
     sink: Fet = param(nfet_01v8_lvt(w=20, l=16, nf=2), "NMOS source of one reference current")
     sink_cascode: Fet = param(nfet_01v8_lvt(w=8, l=2, nf=2), "its cascode")
     source: Fet = param(pfet_01v8_lvt(w=16, l=12, nf=2), "PMOS source of one reference current")
@@ -181,7 +181,7 @@ class LinearGm(Cell):
     def distortion(self, lab: Lab, peak: float, assist: float) -> float:
         """HD3 in dB, against the current that the input alone would make. The feedback DAC is ideal."""
         gm = self.small_signal(_quiet(lab))["gm"]
-        tb = self._shorted(lab)
+        tb = self._shorted(lab).options(reltol=1e-5)
         tb.voltage("signal", wave=sine(0, peak, TONE))
         tb.element("gfeedback", ("fbn", "fbp", "signal", "0"), f"{assist * gm:.12g}")
         third = third_harmonic(tb, TONE, lambda run: run.current("voutp"), (1 - assist) * gm * peak)

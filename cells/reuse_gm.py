@@ -22,7 +22,8 @@ class ReuseGm(Cell):
     An NMOS and a PMOS pair share their gates and one current. The input is chopped onto coupling capacitors,
     and the cascodes' current is demodulated. The ripple stage biases the gates through pseudo-resistors: its
     current DAC takes the phase detectors' outputs `qk` and `qbk`, demodulates them with `quad`, a quarter
-    period after `chop`, and integrates on a capacitor over a cross-coupled load.
+    period after `chop`, and integrates on a capacitor over a cross-coupled load. Hold `run` low
+    for a millisecond after power-up: in the cold, the pseudo-resistors alone barely charge the gates.
 
     The outputs' common mode is held by the NMOS tail. A loop through the pseudo-resistors, as published,
     would follow their leakage, which spans five decades over SKY130's corners.
@@ -37,14 +38,15 @@ class ReuseGm(Cell):
     p_pair: Fet = param(pfet_01v8_lvt(w=108, l=0.4, nf=12), "PMOS pair")
     n_cascode: Fet = param(nfet_01v8_lvt(w=12, l=1.5, nf=2), "NMOS cascodes")
     p_cascode: Fet = param(pfet_01v8_lvt(w=12, l=0.55, nf=2), "PMOS cascodes")
-    n_tail: Fet = param(nfet_01v8_lvt(w=48, l=4, nf=8), "each half of the NMOS tail, gated by an output")
+    n_tail: Fet = param(nfet_01v8_lvt(w=64, l=4, nf=8), "each half of the NMOS tail, gated by an output")
     source: Fet = param(pfet_01v8_lvt(w=3, l=4), "PMOS source of half the reference current")
     tail_units: int = param(32, "such sources in the PMOS tail", min=4, max=128)
     cascode_diode: Fet = param(nfet_01v8(w=0.6, l=19), "sets the NMOS cascodes' gates")
-    switch: Fet = param(nfet_01v8_lvt(w=8, l=0.5, nf=2), "demodulator's switches")
+    switch: Fet = param(nfet_01v8_lvt(w=24, l=0.9, nf=4), "demodulator's switches")
     input_switch: Fet = param(nfet_01v8_lvt(w=1, l=0.35), "half of an input chopper's switch")
     coupling: Mim = param(Mim(22, 22, 4), "each input capacitor")
     pseudo: Fet = param(pfet_01v8_lvt(w=0.5, l=8), "pseudo-resistors")
+    start_switch: Fet = param(pfet_01v8_lvt(w=2, l=0.4), "shorts a pseudo-resistor while `run` is low")
     load: Fet = param(
         nfet_01v8_lvt(w=0.6, l=19), "unit of the ripple stage's load, which sets the gates' level"
     )
@@ -62,7 +64,7 @@ class ReuseGm(Cell):
         return tuple(round(share * self.supply, 4) for share in (0.9, 1.0, 1.1))
 
     def _ripple_stage(self) -> Circuit:
-        c = Circuit("ripple_stage", ports=("xp", "xn", *TAPS, "quad", "quadb", "iref", "vdd", "vss"))
+        c = Circuit("ripple_stage", ports=("xp", "xn", *TAPS, "quad", "quadb", "run", "iref", "vdd", "vss"))
         for k in range(PHASES):
             c.add(f"element{k}", self.dac_source, d=f"steer{k}", g="iref", s="vdd", b="vdd")
             with c.mirrored(**{f"q{k}": f"qb{k}"}, dacp="dacn"):
@@ -76,11 +78,12 @@ class ReuseGm(Cell):
             c.add("latch", replace(self.load, m=2), d="holdp", g="holdn", s="vss", b="vss")
             c.add("integrator", self.integrator, top="holdp", bottom="holdn")
             c.add("pseudo", self.pseudo, d="xp", g="xp", s="holdp", b="holdp")
+            c.add("start", self.start_switch, d="xp", g="run", s="holdp", b="holdp")
         c.match("diode_a", "latch_a")
         return c
 
     def circuit(self) -> Circuit:
-        controls = ("quad", "quadb", *TAPS, "iref", "vdd", "vss")
+        controls = ("quad", "quadb", "run", *TAPS, "iref", "vdd", "vss")
         c = Circuit("reuse_gm", ports=("inp", "inn", "outp", "outn", "chop", "chopb", *controls))
         modulator = Chopper(half_switch=self.input_switch).circuit()
         c.add(
@@ -125,6 +128,9 @@ class ReuseGm(Cell):
             "offset": Limit("V", "At the pairs' gates, before chopping and ripple rejection"),
             "null_duty": Limit("", "Duty cycle of the DAC at which the ripple vanishes", min=0.1, max=0.9),
             "trim_bandwidth": Limit("Hz", "From the ripple stage's DAC to the gates"),
+            "start_time": Limit(
+                "s", "From power-up, with `run` low, until the gates are within 5 mV", max=1e-3
+            ),
             "cmrr": Limit("dB", "At 1 kHz, unchopped: chopping only adds to it", min=50, aim_min=60),
             "psrr": Limit("dB", "At 1 kHz, unchopped"),
         }
@@ -139,6 +145,10 @@ class ReuseGm(Cell):
     @bench("offset", "null_duty", "trim_bandwidth")
     def ripple(self, lab: Lab) -> dict[str, float]:
         return self._bench(lab).ripple()
+
+    @bench("start_time", flows=("sim", "corners"))
+    def start(self, lab: Lab) -> dict[str, float]:
+        return {"start_time": self._bench(lab).start_time()}
 
     @bench("hd3", flows=("sim", "corners"))
     def linearity(self, lab: Lab) -> dict[str, float]:

@@ -19,12 +19,13 @@ from skyloom.cells.benches.transconductor import (
 from skyloom.sim import measure
 from skyloom.sim.analyses import Ac, Alter, Noise, Op, Tran
 from skyloom.sim.lab import Lab
-from skyloom.sim.testbench import Testbench, pulse, sine
+from skyloom.sim.testbench import Testbench, pulse, pwl, sine
 
 LOAD_OHMS, LOAD_FARADS = 100e3, 100e-15
 INPUT_LEVEL, SIGNAL = 0.1, 1e-3
 SERVO_SIEMENS = 1e-4
 EDGE = 10e-9
+START_WINDOW = 2e-3
 ELECTRON = 1.602177e-19
 FREQUENCY = ("Frequency", "Hz")
 
@@ -46,6 +47,7 @@ class ChoppedGmBench:
     def _unguided(self, high: int) -> Testbench:
         tb, supply = self.lab.testbench().options(abstol=1e-15), self.lab.supply
         tb.current("iref", -self.reference)
+        tb.voltage("run", supply)
         tb.voltage("level", INPUT_LEVEL)
         tb.voltage("signal", ac=1)
         for true, complement, state in (
@@ -69,7 +71,7 @@ class ChoppedGmBench:
         """`gm`, `input_impedance` and `power`, over one chopping period after half a one to settle."""
         tb, period, supply = self.testbench(), 1 / self.chop, self.lab.supply
         tb.options(method="gear", chgtol=1e-16, abstol=1e-13)
-        tb.voltage("signal", SIGNAL)
+        tb.voltage("signal", wave=pwl([(0, 0), (EDGE, SIGNAL)]))
         tb.voltage("chop", wave=pulse(supply, 0, period, EDGE, EDGE))
         tb.voltage("chopb", wave=pulse(0, supply, period, EDGE, EDGE))
         run = tb.run(Tran(1.5 * period, period / 100))
@@ -126,13 +128,25 @@ class ChoppedGmBench:
         corner = measure.first_crossing(np.log10(ac.x), gain, gain[0] - 3, "the trim", rising=False)
         self.lab.note(
             "`trim_bandwidth` rests on the leakage of pseudo-resistors, below the currents that the models were "
-            "fitted to. The gates' bias settles as slowly: in the cold, far more slowly than at room temperature."
+            "fitted to."
         )
         return {
             "offset": op.value("xp") - op.value("xn"),
             "null_duty": low / (low - high),
             "trim_bandwidth": 10**corner,
         }
+
+    def start_time(self) -> float:
+        """Seconds until the gates' common mode is at its operating point, with every node from 0 V."""
+        op = self.testbench().run(Op())
+        tb = self._unguided(self.phases // 2).options(method="gear", abstol=1e-13)
+        tb.voltage("run")
+        tb.current("iref", wave=pwl([(0, 0), (START_WINDOW / 100, -self.reference)]))
+        tb.voltage("vdd", wave=pwl([(0, 0), (START_WINDOW / 1000, self.lab.supply)]))
+        run = tb.run(Tran(START_WINDOW, START_WINDOW / 100, uic=True))
+        level = (run["xp"] + run["xn"]) / 2
+        self.lab.plot("Power-up", run.x, {"gates": level}, ("Time", "s"), ("Common mode", "V"))
+        return measure.settling_time(run.x, level, 0, 5e-3, (op.value("xp") + op.value("xn")) / 2)
 
     def distortion(self, peak: float) -> float:
         """HD3 in dB, of a tone well above the coupling's corner."""

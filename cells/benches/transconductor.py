@@ -30,7 +30,7 @@ def third_harmonic(tb: Testbench, tone: float, output: Callable[[Waves], Vector]
     since interpolation would add some near −80 dB.
     """
     period = 1 / tone
-    tb.options(reltol=1e-5, abstol=1e-13, method="gear")
+    tb.options(abstol=1e-13, method="gear")
     run = tb.run(Tran(1.25 * period, period / STEPS, start=period / 4))
     angles, weights = 2 * np.pi * tone * np.outer(run.x, np.arange(1, 10)), np.sqrt(np.gradient(run.x))
     basis = np.column_stack((np.cos(angles), np.sin(angles), np.ones_like(run.x)))
