@@ -162,6 +162,9 @@ class Expander:
                     model = _model(word, cards, self._globals, values)
                 else:
                     values[name[0]] = fold(scope.value(word), local)
+            if name[0] == "r" and isinstance(ohms := values.get("r"), Node) and "v(" in unparse(ohms):
+                # The fit of resistance against voltage turns negative at the kilovolts of a Newton step.
+                values["r"] = Node("max", (ohms, 1.0))
             label = f"{name[0]}{path}{name}" if path else name
             yield Element(label, tuple(map(inner, words[:count])), model, _Values.of(values))
 

@@ -44,7 +44,7 @@ def first_failure(lines: Iterable[str]) -> str | None:
 
 
 class Ngspice:
-    """Loads decks and runs commands. Subclass it and override `source_voltage` to drive external sources."""
+    """Loads decks and runs commands."""
 
     def __init__(self) -> None:
         self.lines: list[str] = []
@@ -55,10 +55,6 @@ class Ngspice:
         self.version = found[1] if found else "unknown"
         for setting in SETTINGS:
             self.command(setting)
-
-    def source_voltage(self, name: str, time: float) -> float:
-        """The voltage of an `external` source."""
-        raise RunError(f"nothing drives the external source {name}")
 
     def command(self, text: str) -> None:
         """Run one command. What it prints is added to `lines`."""
@@ -152,10 +148,6 @@ def _load(owner: Ngspice) -> tuple[Any, Any]:
 
         def _get_version(self) -> None:
             self._ngspice_version = 34  # The newest that PySpice knows; it picks only a table of units.
-
-        def get_vsrc_data(self, voltage: Any, time: float, node: str, ngspice_id: int) -> int:
-            voltage[0] = owner.source_voltage(node, time)
-            return 0
 
     Quiet.LIBRARY_PATH = library_path()
     return Quiet(), Shared.ffi

@@ -1,6 +1,7 @@
 """A flat circuit, made ready to go into decks at one corner."""
 
 import functools
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -17,6 +18,9 @@ from skyloom.sim.conditions import Condition
 from skyloom.sim.jobs import Rating
 
 _HD_FET = FET_MODELS["nfet_01v8"]
+# The library's netlists have no junctions, so a node inside a stack of a standard cell floats past the rails
+# as it cannot on silicon. The FETs on the cell's pins see the same supply, and are rated.
+_INNER_NODE = re.compile(r"\.a_n?\d+_n?\d+")
 
 
 def expander_for(condition: Condition) -> Expander:
@@ -88,4 +92,8 @@ def _ratings(instance: Instance, template: Template, ports: Mapping[str, str]) -
         return []
     kind = instance.part.kind if isinstance(instance.part, Fet) else _HD_FET
     fets = (element.nets(instance.name, ports) for element in template.elements if element.name[0] == "m")
-    return [Rating(instance.name, d, g, s, kind.rating, kind.drain_rating) for d, g, s, _ in fets]
+    return [
+        Rating(instance.name, d, g, s, kind.rating, kind.drain_rating)
+        for d, g, s, _ in fets
+        if not _INNER_NODE.search(f"{d} {s}")
+    ]
