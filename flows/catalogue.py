@@ -12,7 +12,7 @@ def catalogue() -> Table:
     """Every built-in cell and system."""
     from skyloom.behavioral.system import find_system, system_names
 
-    cells = [(name, "cell", summary(load_cell(name))) for name in cell_names()]
+    cells: list[tuple[str, ...]] = [(name, "cell", summary(load_cell(name))) for name in cell_names()]
     return ("Name", "Kind", "About"), cells + [
         (name, "system", find_system(name).title) for name in system_names()
     ]

@@ -17,6 +17,7 @@ from skyloom.schematics.spice_reader import legal_name
 
 if TYPE_CHECKING:
     from skyloom.flows.loading import Target
+    from skyloom.layout.compiler import CompiledLayout
 
 #: How many findings a command prints. Its report and tables hold them all.
 SHOWN = 10
@@ -30,6 +31,12 @@ class Source:
     top: db.Cell
     circuit: Circuit | None
     provenance: dict[str, Any]
+
+    @classmethod
+    def of(cls, compiled: "CompiledLayout", parameters: Mapping[str, object]) -> "Source":
+        """A cell's layout that is already compiled."""
+        own = {"parameters": parameters, "sha256": hashlib.sha256(compiled.gds()).hexdigest()}
+        return cls(compiled.layout, compiled.top, compiled.circuit, _versions() | own)
 
     @property
     def name(self) -> str:
@@ -47,13 +54,15 @@ def is_layout_file(target: "Target") -> bool:
 
 def load_layout(target: "Target", top: str | None, settings: Mapping[str, object] | None) -> Source:
     """Read a GDS or OASIS file, or lay a cell out."""
-    provenance: dict[str, Any] = {"skyloom": __version__, "klayout": metadata.version("klayout")}
     if is_layout_file(target):
         if settings:
             raise InputError(f"{target} is a finished layout: --set and --sizing are for cells")
         path = Path(str(target))
         layout, cell = read_layout(path, top)
-        provenance |= {"layout": path.name, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
+        provenance = _versions() | {
+            "layout": path.name,
+            "sha256": hashlib.sha256(path.read_bytes()).hexdigest(),
+        }
         return Source(layout, cell, None, provenance | {"top": cell.name})
     from skyloom.base.params import values
     from skyloom.flows.loading import load_cell
@@ -62,9 +71,11 @@ def load_layout(target: "Target", top: str | None, settings: Mapping[str, object
     if top is not None:
         raise InputError("--top chooses a cell of a layout file; a Skyloom cell is its own top")
     loaded = load_cell(target, settings)
-    compiled = compile_layout(loaded.built())
-    provenance |= {"parameters": values(loaded), "sha256": hashlib.sha256(compiled.gds()).hexdigest()}
-    return Source(compiled.layout, compiled.top, compiled.circuit, provenance)
+    return Source.of(compile_layout(loaded.built()), values(loaded))
+
+
+def _versions() -> dict[str, Any]:
+    return {"skyloom": __version__, "klayout": metadata.version("klayout")}
 
 
 def first_few(lines: list[str], where: str) -> list[str]:

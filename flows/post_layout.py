@@ -32,7 +32,7 @@ def extracted_circuit(
 
 def parasitics_of(circuit: Circuit, resistance: bool = False, *, cache: bool = True) -> Parasitics:
     """The parasitics of a built circuit's layout, for all corners. They are kept on disk, by content."""
-    key = hashlib.sha256(f"{_tools()} {install().root} {resistance} {_described(circuit)}".encode())
+    key = hashlib.sha256(f"{layout_key(circuit)} {resistance}".encode())
     path = cache_dir("parasitics") / f"{key.hexdigest()[:32]}.json"
     with _extracting:
         if cache:
@@ -41,6 +41,11 @@ def parasitics_of(circuit: Circuit, resistance: bool = False, *, cache: bool = T
         found = _extract(circuit, resistance)
         write_text(path, found.as_json())
     return found
+
+
+def layout_key(circuit: Circuit) -> str:
+    """A hash of all that decides a built circuit's layout and its checks."""
+    return hashlib.sha256(f"{_tools()} {install().root} {_described(circuit)}".encode()).hexdigest()
 
 
 def _extract(circuit: Circuit, resistance: bool) -> Parasitics:

@@ -64,6 +64,10 @@ class Report:
     def metrics(self, metrics: Mapping[str, Metric]) -> Self:
         return self.table(*metric_table(metrics))
 
+    def links(self, steps: Iterable[tuple[str, str, str]]) -> Self:
+        """Other reports: the name, status and relative path of each."""
+        return self._add("links", steps=list(steps))
+
     def figure(self, figure: "Figure", caption: str = "") -> Self:
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=100)

@@ -64,6 +64,15 @@ class Metric:
             return "" if high is None else f"≤ {self.show(high)}"
         return f"≥ {self.show(low)}" if high is None else f"{self.show(low)} to {self.show(high)}"
 
+    def show_limit(self) -> str:
+        """Its limit, marked if it is looser than the target."""
+        return self.show_range(self.min, self.max) + (" (relaxed)" if "missed" in self.details else "")
+
+    def show_aim(self) -> str:
+        """Its aim, and whether that is met."""
+        aim = self.show_range(self.aim_min, self.aim_max)
+        return aim and f"{aim} ({'met' if self.aim_met else 'missed'})"
+
     def as_json(self) -> dict[str, Any]:
         optional = {k: getattr(self, k) for k in ("min", "max", "aim_min", "aim_max")}
         optional |= {"doc": self.doc or None, "details": dict(self.details) or None}

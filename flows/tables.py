@@ -20,8 +20,7 @@ def _row(name: str, metric: Metric) -> dict[str, str]:
     def detail(key: str) -> str:
         return metric.show(metric.details[key]) if key in metric.details else ""
 
-    limit = metric.show_range(metric.min, metric.max)
-    aim = metric.show_range(metric.aim_min, metric.aim_max)
+    limit = metric.show_limit()
     return {
         "Metric": name,
         "Schematic": detail("schematic"),
@@ -30,8 +29,8 @@ def _row(name: str, metric: Metric) -> dict[str, str]:
         "Highest": detail("highest"),
         "Sigma": detail("sigma"),
         "95 % interval": metric.show_range(*metric.details.get("interval", (None, None))),
-        "Limit": limit + (" (relaxed)" if "missed" in metric.details else ""),
-        "Aim": aim and f"{aim} ({'met' if metric.aim_met else 'missed'})",
+        "Limit": limit,
+        "Aim": metric.show_aim(),
         "Worst at": str(metric.details.get("worst", "")),
         "Verdict": "error" if not metric.measured else limit and ("pass" if metric.passed else "fail"),
     }

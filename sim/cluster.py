@@ -33,7 +33,7 @@ class _Host:
             pool = self._pool
             self._busy += 1
         try:
-            return pool.version(), job and pool.run(job, timeout)
+            return pool.version(), pool.run(job, timeout) if job else None
         finally:
             with self._lock:
                 self._busy, self._used = self._busy - 1, time.monotonic()

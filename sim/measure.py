@@ -71,7 +71,7 @@ def nonlinearity(x: Vector, y: Vector) -> float:
 
 def harmonics(samples: Vector, cycles: int = 1, count: int = 9) -> Vector:
     """Amplitudes of the fundamental and its harmonics, in even samples that hold whole `cycles`."""
-    spectrum = 2 * np.abs(np.fft.rfft(samples)) / len(samples)
+    spectrum: Vector = 2 * np.abs(np.fft.rfft(samples)) / len(samples)
     return spectrum[cycles : (len(samples) + 1) // 2 : cycles][:count]
 
 

@@ -78,7 +78,7 @@ class Ngspice:
 
     def vectors(self, plot: str) -> dict[str, Vector]:
         """Every vector of a plot, by its name in lower case. AC vectors are complex."""
-        found = {}
+        found: dict[str, Any] = {}
         for name in self._strings(self._api.ngSpice_AllVecs(plot.encode())):
             info = self._api.ngGet_Vec_Info(f"{plot}.{name}".encode())
             if info != self._ffi.NULL and info.v_length:

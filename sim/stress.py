@@ -15,9 +15,9 @@ def stress(ratings: Sequence[Rating], vectors: Mapping[str, Vector]) -> Stress:
     time = vectors.get("time")
     worst = Stress()
     for rating in ratings:
-        drain, gate, source = (0.0 if net == "0" else vectors[net] for net in rating[1:4])
+        drain, gate, source = (np.zeros(1) if net == "0" else vectors[net] for net in rating[1:4])
         oxide = np.maximum(abs(gate - source), abs(gate - drain)) / rating.gate_volts
-        share = np.atleast_1d(np.maximum(oxide, abs(drain - source) / rating.drain_volts))
+        share = np.maximum(oxide, abs(drain - source) / rating.drain_volts)
         held = peak = float(share.max())
         if time is not None and len(time) > 1 and peak > worst.sustained:
             order = np.argsort(-share)

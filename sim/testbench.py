@@ -10,7 +10,7 @@ from skyloom.pdk.library import Draw
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim.analyses import Alter, Analysis, Noise, node
 from skyloom.sim.conditions import Condition
-from skyloom.sim.jobs import Job, Outcome
+from skyloom.sim.jobs import Job, Outcome, Rating
 from skyloom.sim.placement import place
 from skyloom.sim.waves import Waves
 
@@ -132,7 +132,9 @@ class Testbench:
     def job(self, *steps: Analysis | Alter) -> Job:
         """The bench as a job."""
         models: dict[str, str] = {}
-        lines, ratings, nets = [], [], {}
+        lines: list[str] = []
+        ratings: list[Rating] = []
+        nets: dict[str, None] = {}
         for part, prefix, ports in self._parts:
             tested = part is self.circuit
             cuts = tuple(self._cuts.items()) if not prefix else ()

@@ -25,6 +25,7 @@ from .flows.netlist import netlist as netlist
 from .flows.pex import pex as pex
 from .flows.result import Metric as Metric
 from .flows.result import Result as Result
+from .flows.signoff.run import signoff as signoff
 from .flows.simulate import simulate as simulate
 from .flows.sizing.run import size as size
 from .pdk.devices import Diode as Diode
