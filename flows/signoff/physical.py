@@ -1,10 +1,11 @@
 """The layout's part of a sign-off. A step whose inputs and files are unchanged is not run again."""
 
-import functools
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+
+import funcoptions
 
 from skyloom.base.errors import InputError
 from skyloom.base.params import values
@@ -23,8 +24,8 @@ from skyloom.layout.drc.magic import why_no_magic
 class Physical:
     """Layout, DRC, LVS and extraction of one cell, all of one compiled layout."""
 
-    def __init__(self, cell: Cell, cache: bool) -> None:
-        self._cell, self._cache = cell, cache
+    def __init__(self, cell: Cell, resistance: bool, cache: bool) -> None:
+        self._cell, self._resistance, self._cache = cell, resistance, cache
         self._circuit = cell.built()
         self._inputs = f"{layout_key(self._circuit)} {values(cell)}"
         self.reused: set[Path] = set()
@@ -43,31 +44,33 @@ class Physical:
         return self._unless_done(out, lambda: lvs_of(self._source, out=out))
 
     def pex(self, out: Path) -> Result:
-        return self._unless_done(out, lambda: pex_of(self._source, out=out))
+        return self._unless_done(
+            out, lambda: pex_of(self._source, None, "tt", self._resistance, out), str(self._resistance)
+        )
 
-    @functools.cached_property
+    @funcoptions.cached_property
     def _compiled(self) -> CompiledLayout:
         return compile_layout(self._circuit)
 
-    @functools.cached_property
+    @funcoptions.cached_property
     def _source(self) -> Source:
         return Source.of(self._compiled, values(self._cell))
 
-    def _unless_done(self, out: Path, run: Callable[[], Result], tools: str = "") -> Result:
+    def _unless_done(self, out: Path, run: Callable[[], Result], options: str = "") -> Result:
         if self._cache:
             with suppress(InputError, OSError):
                 stored = Result.load(out)
-                if stored.passed and stored.provenance.get("seal") == self._seal(stored, tools):
+                if stored.passed and stored.provenance.get("seal") == self._seal(stored, options):
                     self.reused.add(out)
                     return stored
         (out / "result.json").unlink(missing_ok=True)
         result = run()
-        result.provenance["seal"] = self._seal(result, tools)
+        result.provenance["seal"] = self._seal(result, options)
         return result.save()
 
-    def _seal(self, result: Result, tools: str) -> str:
+    def _seal(self, result: Result, options: str) -> str:
         """A hash of a step's inputs and of the files that it wrote."""
-        digest = hashlib.sha256(f"{self._inputs} {tools}".encode())
+        digest = hashlib.sha256(f"{self._inputs} {options}".encode())
         for role in sorted(result.files):
             digest.update(result.path(role).read_bytes())
         return digest.hexdigest()

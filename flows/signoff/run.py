@@ -59,7 +59,7 @@ def signoff(
     def into(where: Path, options: Options) -> Options:
         return {**options, "out": where}
 
-    physical = Physical(cell, cache)
+    physical = Physical(cell, resistance, cache)
     plan: dict[str, Callable[[Path], Result]] = {
         "layout": physical.layout,
         "drc": physical.drc,
