@@ -1,11 +1,10 @@
 """The layout's part of a sign-off. A step whose inputs and files are unchanged is not run again."""
 
+import functools
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-
-import funcoptions
 
 from skyloom.base.errors import InputError
 from skyloom.base.params import values
@@ -48,11 +47,11 @@ class Physical:
             out, lambda: pex_of(self._source, None, "tt", self._resistance, out), str(self._resistance)
         )
 
-    @funcoptions.cached_property
+    @functools.cached_property
     def _compiled(self) -> CompiledLayout:
         return compile_layout(self._circuit)
 
-    @funcoptions.cached_property
+    @functools.cached_property
     def _source(self) -> Source:
         return Source.of(self._compiled, values(self._cell))
 
