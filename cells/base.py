@@ -54,6 +54,10 @@ class Cell(ABC):
     samples: ClassVar[int] = 200
     """How many Monte Carlo samples `mc` takes by default."""
 
+    logic_inputs: ClassVar[str] = ""
+    logic_outputs: ClassVar[str] = ""
+    """The ports that carry rail-to-rail logic, as in `"clk d*"`. `tapeout` gives them digital pins."""
+
     @property
     def supplies(self) -> tuple[float, ...]:
         return SUPPLIES_1V8

@@ -37,6 +37,7 @@ class BootstrapSwitch(Cell):
     gate, so the on-resistance hardly depends on the signal and no oxide holds more than the supply.
     """
 
+    logic_inputs = "clk"
     samples: ClassVar[int] = 60
 
     switch: Fet = param(nfet(w=2, l=0.5, nf=2), "sampling switch")

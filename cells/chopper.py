@@ -28,6 +28,7 @@ class Chopper(Cell):
     On each side of a switch, a shorted transistor of half its width takes up its channel charge.
     """
 
+    logic_inputs = "clk clkb"
     samples = 100
 
     half_switch: Fet = param(nfet_01v8_lvt(w=1.5, l=0.15), "charge canceller; a switch is two of these")

@@ -27,6 +27,8 @@ class Comparator(Cell):
     from the input while `apply` is high; `clk` rises after `apply`, and `track` and `apply` never overlap.
     """
 
+    logic_inputs = "clk track apply"
+    logic_outputs = "outp outn"
     samples: ClassVar[int] = 100
 
     voltage: float = param(5.0, "kind of devices, by nominal supply", unit="V", choices=(1.8, 5.0))

@@ -32,6 +32,8 @@ class LevelShifter(Cell):
     edges the inner node floats a little beyond the rails, so every device but the inputs has thick oxide.
     """
 
+    logic_outputs = "out"
+
     pair: Fet = param(nfet_01v8_lvt(w=1, l=0.4), "input devices")
     mirror: Fet = param(pfet_g5v0d10v5(w=0.6, l=0.5), "the mirror's diode")
     gain: int = param(3, "the mirror's ratio", min=1, max=8)

@@ -30,6 +30,8 @@ class PgAdcCore(Cell):
     charge with C2, and `add` or `sub` steers that half onto C3. `b2` and `b4` step the amplifier's bias.
     """
 
+    logic_inputs = "clk amp add sub b? g?"
+    logic_outputs = "cmp"
     samples = 20
 
     unit: float = param(350e-15, "C1, C2, C3 and each unit of C4", unit="F", min=50e-15, max=1e-12)

@@ -32,6 +32,7 @@ class ReuseGm(Cell):
     the transconductance falls there to a seventh of its typical value.
     """
 
+    logic_inputs = "chop* quad* run q*"
     samples = 100
 
     n_pair: Fet = param(nfet_01v8_lvt(w=48, l=0.45, nf=8), "NMOS pair")

@@ -57,6 +57,8 @@ class Vco(Transconductor, Cell):
     `iref`, and hold the inputs near `common_mode`.
     """
 
+    logic_outputs = "p? n?"
+
     stages: int = param(16, "delay cells in a ring; a multiple of 4 spaces the taps evenly", min=4, max=32)
     stage: DelayCell = param(DelayCell(), "delay cell")
     shifter: LevelShifter = param(LevelShifter(), "level shifter")

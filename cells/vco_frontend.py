@@ -53,6 +53,9 @@ class VcoFrontend(Cell):
     state of `chop`. While `chop` is high, raising any of `d0` to `d14` makes it slower.
     """
 
+    logic_inputs = "chop d*"
+    logic_outputs = "p? n?"
+
     c_in: float = param(INPUT_CAPACITANCE, "each input capacitor", unit="F", min=1e-12, max=12e-12)
     c_unit: float = param(INPUT_CAPACITANCE / 960, "the DAC's unit", unit="F", min=4.7e-15, max=20e-15)
     degeneration: float = param(Vco.degeneration, "resistance in each source", unit="Ω", min=2.5e3, max=200e3)
@@ -60,7 +63,9 @@ class VcoFrontend(Cell):
     bias: Bias = param(Bias(resistor=res_high_po(0.35, 32, 8), nominal=290e-9), "current reference")
     chopper: Chopper = param(Chopper(), "input chopper")
     demodulator: Fet = param(nfet_01v8_lvt(w=8, l=0.45, nf=2), "switch between the pair and a ring")
-    bleeder: Fet = param(nfet_01v8_lvt(w=0.8, l=0.9), "off transistor that drains a summing node after an upset")
+    bleeder: Fet = param(
+        nfet_01v8_lvt(w=0.8, l=0.9), "off transistor that drains a summing node after an upset"
+    )
 
     samples: ClassVar[int] = 12
 

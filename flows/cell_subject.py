@@ -77,11 +77,15 @@ class CellSubject:
                 self._extracted[rc] = extracted_circuit(self.cell, rc, resistance=self.post_layout == "rc")
             return self._extracted[rc]
 
+    def lab(self, engine: Engine, condition: Condition) -> Lab:
+        """Where the benches work, under one condition."""
+        return Lab(self.circuit(condition.corner), condition, engine, self.flow, bool(self.post_layout))
+
     def run(self, engine: Engine, condition: Condition) -> Run:
         """Every bench. One that fails costs its own metrics only."""
         if condition.supply is None:
             condition = replace(condition, supply=self.nominal_supply)
-        lab = Lab(self.circuit(condition.corner), condition, engine, self.flow, bool(self.post_layout))
+        lab = self.lab(engine, condition)
         run = Run(condition, record=lab.record)
         for bench in self._benches:
             lab.bench = bench.name

@@ -78,7 +78,9 @@ def _tools() -> str:
     waiting = [resources.files(f"skyloom.{folder}") for folder in ("layout", "pdk", "schematics")]
     while waiting:
         entry = waiting.pop()
-        if entry.is_dir() and entry.name != "__pycache__":
+        if entry.name.startswith(("__pycache__", "shuttle")):  # A frame changes no cell.
+            continue
+        if entry.is_dir():
             waiting += sorted(entry.iterdir(), key=lambda child: child.name)
         elif entry.name.endswith(".py"):
             digest.update(entry.read_bytes())
