@@ -65,8 +65,8 @@ class CellSubject:
             return self.limits
         return {name: limit for name, limit in self.limits.items() if name not in RATING_LIMITS}
 
-    def circuit(self, corner: str = "tt") -> Circuit:
-        """The flat circuit that is simulated at this corner."""
+    def circuit(self, corner: str = "tt", cache: bool = True) -> Circuit:
+        """The flat circuit that is simulated at this corner. One extraction serves all corners."""
         if not self.post_layout:
             return self._flat
         from skyloom.flows.post_layout import extracted_circuit
@@ -74,7 +74,8 @@ class CellSubject:
         rc = split_corner(corner)[1] or "tt"
         with self._lock:
             if rc not in self._extracted:
-                self._extracted[rc] = extracted_circuit(self.cell, rc, resistance=self.post_layout == "rc")
+                cache = cache or bool(self._extracted)
+                self._extracted[rc] = extracted_circuit(self.cell, rc, self.post_layout == "rc", cache=cache)
             return self._extracted[rc]
 
     def lab(self, engine: Engine, condition: Condition) -> Lab:

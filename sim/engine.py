@@ -58,7 +58,7 @@ class Engine:
         self.on_run: Callable[[], None] = lambda: None
         self.ran = self.reused = 0
         self.analysis_seconds = 0.0
-        self._timeout, self._caching = timeout, cache
+        self._timeout, self.caching = timeout, cache
         self._cache: RunCache | None = None
         self._version = ""
         self._lock = threading.Lock()
@@ -69,7 +69,7 @@ class Engine:
         with self._lock:
             if not self._version:
                 self._version = self.backend.version()
-                self._cache = RunCache(self._version) if self._caching else None
+                self._cache = RunCache(self._version) if self.caching else None
             return self._version
 
     def run(self, job: Job) -> Outcome:
