@@ -19,6 +19,7 @@ from skyloom.layout.lef import to_lef
 from skyloom.layout.picture import layout_picture
 from skyloom.schematics.circuit import Circuit
 from skyloom.schematics.inference import with_intent
+from skyloom.schematics.matching import unmatched
 from skyloom.schematics.spice_reader import read_circuit
 from skyloom.schematics.spice_writer import to_spice
 
@@ -62,6 +63,7 @@ def layout_result(
     result = Result(
         f"{name}: layout", folder, verdict(metrics), metrics, files, provenance, list(notes or ())
     )
+    result.messages += [f"note: {line}" for line in unmatched(compiled.circuit)]
     result.messages += [
         f"{net}: its terminals take wires for only {ratio:.0%} of its current; give them more fingers"
         for net, ratio in compiled.current_margins.items()

@@ -111,7 +111,8 @@ class Units:
             return Unit(blocks, on_axis=centred, loyalty=_PASSIVE_LOYALTY)
         halves = zip(group.members, group.twins, strict=True)
         nets = {one.nets[pin]: other.nets[pin] for one, other in halves for pin in one.nets}
-        return Unit(blocks, tuple(block.mirrored().renamed(nets) for block in blocks))
+        twins = tuple(block.mirrored().renamed(nets) for block in blocks)
+        return Unit(blocks, twins, matched=f"{group.name} against {group.twins[0].name}")
 
     def _array(
         self, members: Sequence[Instance], sites: Sites, ground: str, mirror: Mapping[str, str] | None

@@ -16,6 +16,9 @@ _ROW_ENDS, _ROW_WIRING = 4.0, 2.5
 _ASPECT, _WIDEST = 1.5, 100.0
 _MOST_DUMMIES = 4
 
+# Two capacitors of up to this many units each make a compact checkerboard, whatever their count.
+_FEW_UNITS = 8
+
 # Cross-coupled rows give twins equal junctions, which is worth this much worse a shape.
 _BALANCE_WORTH = 2.5
 
@@ -120,6 +123,24 @@ def groups(circuit: Circuit) -> list[Group]:
     return found
 
 
+def unmatched(circuit: Circuit) -> Iterator[str]:
+    """A line for each matched set, at any depth, whose devices cannot all share one pattern."""
+    waiting, seen = [circuit], {circuit.name}
+    while waiting:
+        here = waiting.pop(0)
+        for names in here.intent.matched:
+            if len({_unit(here.instances[name]) for name in names}) > 1:
+                listed = ", ".join(names[:6]) + (", ..." if len(names) > 6 else "")
+                yield (
+                    f"{here.name}: {listed} differ in unit size, model or bulk, "
+                    "so only the equal ones are interleaved"
+                )
+        for part in (instance.part for instance in here.instances.values()):
+            if isinstance(part, Circuit) and part.name not in seen:
+                seen.add(part.name)
+                waiting.append(part)
+
+
 def _unit(instance: Instance) -> Hashable | None:
     part = instance.part
     if isinstance(part, Fet):
@@ -140,12 +161,13 @@ def _group(members: list[Instance], halves: dict[str, str]) -> Group | None:
         return Group(tuple(members), (tuple(patterns.palindrome(counts, chunk=1)),))
     assert isinstance(part, Mim | Mom)
     aspect = part.w / part.l
-    if counts == [1, 1] and members[0].name in halves:
+    mirrored = members[0].name in halves
+    if counts == [1, 1] and mirrored:
         return None
-    if paired and members[0].name in halves and (len(members) > 2 or counts[0] > 8):
-        return Group(tuple(members[::2]), patterns.dispersed(counts[::2], aspect), tuple(members[1::2]))
-    if paired and len(members) == 2 and counts[0] <= 8:
+    if len(paired) == 2 and (counts[0] <= _FEW_UNITS or (mirrored and counts[0] % 2 == 0)):
         return Group(tuple(members), patterns.checkerboard(counts[0], aspect))
+    if paired and mirrored:
+        return Group(tuple(members[::2]), patterns.dispersed(counts[::2], aspect), tuple(members[1::2]))
     return Group(tuple(members), patterns.dispersed(counts, aspect))
 
 
