@@ -2,10 +2,12 @@
 
 import zlib
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from skyloom.base.jit import cached_jit
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -14,9 +16,7 @@ F = TypeVar("F", bound=Callable[..., object])
 
 def compiled(function: F) -> F:
     """Compile a sample-by-sample loop on first use, and keep the machine code on disk."""
-    import numba
-
-    return cast(F, numba.njit(cache=True)(function))
+    return cached_jit(function)
 
 
 def stream(seed: int, source: str) -> np.random.Generator:

@@ -4,17 +4,16 @@ They allocate nothing, so they go without reference counting, which makes them m
 The machine code is cached: only the first run pays for it.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import cast
 
 from numba import njit
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from skyloom.base.jit import Function, cached_jit
 
 
 def compiled(function: Function) -> Function:
     """A loop that Python calls."""
-    return cast(Function, njit(cache=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function))
+    return cached_jit(function, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def inner(function: Function) -> Function:

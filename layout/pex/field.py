@@ -14,6 +14,8 @@ from numba import njit, types
 from numba.typed import Dict
 from numpy.typing import NDArray
 
+from skyloom.base.jit import cached_jit
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Sums = dict[int, float]
@@ -59,7 +61,7 @@ class Stack(NamedTuple):
 
 
 def _compiled(function: F) -> F:
-    return cast(F, njit(cache=True, error_model="numpy")(function))
+    return cached_jit(function, error_model="numpy")
 
 
 def _inner(function: F) -> F:
