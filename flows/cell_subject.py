@@ -80,7 +80,8 @@ class CellSubject:
 
     def lab(self, engine: Engine, condition: Condition) -> Lab:
         """Where the benches work, under one condition."""
-        return Lab(self.circuit(condition.corner), condition, engine, self.flow, bool(self.post_layout))
+        circuit = self.circuit(condition.corner, engine.caching)
+        return Lab(circuit, condition, engine, self.flow, bool(self.post_layout))
 
     def run(self, engine: Engine, condition: Condition) -> Run:
         """Every bench. One that fails costs its own metrics only."""

@@ -16,7 +16,7 @@ def lab_for(lab: Lab, cell: Cell) -> cell_lab.Lab:
         from skyloom.flows.post_layout import extracted_circuit
         from skyloom.pdk.corners import split_corner
 
-        circuit = extracted_circuit(cell, split_corner(lab.corner)[1] or "tt")
+        circuit = extracted_circuit(cell, split_corner(lab.corner)[1] or "tt", cache=lab.engine.caching)
     else:
         circuit = cell.built().flat()
     return cell_lab.Lab(circuit, lab.condition_for(cell), lab.engine, "corners", lab.post_layout)
