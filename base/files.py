@@ -66,7 +66,11 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
     version = table.pop("format", 1)
-    if version not in range(1, newest_format + 1):
+    if not isinstance(version, int) or version < 1:
+        raise InputError(
+            f"{path}: format = {version!r} is not a format's number; write format = {newest_format}"
+        )
+    if version > newest_format:
         raise InputError(f"{path}: format {version} needs a newer Skyloom")
     return table
 
