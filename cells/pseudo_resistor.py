@@ -11,7 +11,7 @@ from skyloom.cells.parts.flagship import INPUT_CAPACITANCE
 from skyloom.pdk.devices import Fet, pfet_01v8
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim import measure
-from skyloom.sim.analyses import Ac, Dc
+from skyloom.sim.analyses import Ac, Alter, Dc, Op
 from skyloom.sim.lab import Lab
 from skyloom.sim.spec import Limit, Spec
 from skyloom.sim.testbench import Testbench
@@ -47,14 +47,16 @@ class PseudoResistor(Cell):
 
     @bench("resistance")
     def slope(self, lab: Lab) -> dict[str, float]:
+        """Small-signal runs at several biases: differences of a sweep's attoamperes are the solver's noise."""
         tb = self._testbench(lab)
-        source = tb.voltage("a")
-        near = tb.run(Dc(source, -SWING, SWING, 21))
+        source, still = tb.voltage("a", ac=1), Ac(1e-9, 1e-9)
+        biased = (step for v in np.linspace(-SWING, SWING, 5) for step in (Alter(source, "dc", v), still))
+        *near, _ = tb.run_all(*biased, Op())  # The operating point is for the voltage ratings.
         if lab.flow == "sim":
             far = tb.run(Dc(source, -0.3, 0.3, 121))
             curve = {"dV/dI": 1 / np.gradient(far.current(source), far.x)}
             lab.plot("Resistance", far.x, curve, ("Voltage across", "V"), ("Resistance", "Ω"), log="y")
-        return {"resistance": float(1 / np.gradient(near.current(source), near.x).max())}
+        return {"resistance": 1 / max(float(ac.current(source)[0].real) for ac in near)}
 
     @bench("high_pass")
     def corner(self, lab: Lab) -> dict[str, float]:
