@@ -114,7 +114,7 @@ class CapArray(Cell):
             "inl": np.abs(inl).max(),
             "dnl": np.abs(dnl).max(),
             "ratio_error": round(np.abs(farads / counts / unit - 1).max(), 12),
-            "top_parasitic": round(stray / unit, 9) * unit,
+            "top_parasitic": abs(round(stray / unit, 9)) * unit,
             **{f"c{k}": value for k, value in enumerate(farads)},
         }
 

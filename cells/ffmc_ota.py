@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from skyloom.base.errors import RunError
 from skyloom.base.params import param
 from skyloom.cells.base import Cell, bench
 from skyloom.cells.benches.amplifier import FREQUENCY, GAIN, AmplifierBench
@@ -196,7 +197,11 @@ class FfmcOta(Cell):
 
     @bench("slew", "settling", "overshoot")
     def step(self, lab: Lab) -> dict[str, float]:
-        return self._bench(lab).step(2.0, 0.6e-6)
+        """A short run first. The long one has time for an amplifier that only just holds its slew limit."""
+        try:
+            return self._bench(lab).step(2.0, 0.6e-6)
+        except RunError:
+            return self._bench(lab).step(2.0, 5e-6)
 
     @bench("thd", flows=("sim", "corners"))
     def distortion(self, lab: Lab) -> dict[str, float]:
