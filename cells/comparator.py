@@ -27,7 +27,7 @@ class Comparator(Cell):
     from the input while `apply` is high; `clk` rises after `apply`, and `track` and `apply` never overlap.
     """
 
-    logic_inputs = "clk track apply"
+    logic_inputs = "clk track* apply*"
     logic_outputs = "outp outn"
     samples: ClassVar[int] = 100
 

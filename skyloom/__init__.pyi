@@ -28,6 +28,7 @@ from .flows.result import Result as Result
 from .flows.signoff.run import signoff as signoff
 from .flows.simulate import simulate as simulate
 from .flows.sizing.run import size as size
+from .flows.tapeout.run import tapeout as tapeout
 from .pdk.devices import Diode as Diode
 from .pdk.devices import Fet as Fet
 from .pdk.devices import Mim as Mim

@@ -1,0 +1,1 @@
+"""`skyloom tapeout`: a cell, framed, checked and written as a folder to submit."""

@@ -1,0 +1,1 @@
+"""Puts a compiled cell into a shuttle's frame."""
