@@ -105,13 +105,15 @@ def _messages(proof: Result, cell: Cell) -> list[str]:
 def _report(result: Result, search: Search, cell: Cell, goal: str) -> None:
     start = values(cell)
     report = Report(result, "The best point found, simulated at every corner.").heading("Search")
-    figure = new_figure(9.6, 3.2)
-    tries = [spent for spent, _ in search.history]
-    left, right = figure.subplots(1, 2)
-    left.step(tries, [point.miss for _, point in search.history], where="post")
-    left.set(xlabel="Candidates tried", ylabel="Summed miss of the limits", ylim=(-0.01, None))
-    right.step(tries, [point.objective for _, point in search.history], where="post")
-    right.set(xlabel="Candidates tried", ylabel=plain_label(goal), visible=goal != "none")
+    tries, points = zip(*search.history, strict=True)
+    curves = {"Summed miss of the limits": [point.miss for point in points]}
+    if goal != "none":
+        unit = cell.spec()[goal].unit if goal in cell.spec() else "µm²"
+        curves[f"{goal} ({unit})" if unit else goal] = [point.objective for point in points]
+    figure = new_figure(4.8 * len(curves), 3.2)
+    for axes, label in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves, strict=True):
+        axes.step(tries, curves[label], where="post")
+        axes.set(xlabel="Candidates tried", ylabel=plain_label(label))
     report.figure(figure, "The leading candidate. It steps back where a new corner fails it.")
-    rows = [(name, f"{start[name]:g}", f"{value:g}") for name, value in search.best.settings.items()]
+    rows = [(name, f"{start[name]:g}", f"{value:g}") for name, value in points[-1].settings.items()]
     report.table(("Parameter", "Start", "Sized"), rows).save()

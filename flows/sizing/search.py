@@ -1,14 +1,17 @@
 """CMA-ES over a cell's parameters, held against each limit at the corners where that limit is tightest.
 
-A candidate is tried at those few corners only. One that passes there is then tried at all of them, and any
-corner that fails it joins the few. The search depends on its seed alone, so the run cache lets it resume.
+A candidate is tried at those few corners only, and a limit with room to spare is not tried at all. Now and
+then the leader is checked more widely, and whatever fails it joins the few. The search depends on its seed
+alone, so the run cache lets it resume.
 """
 
 import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,16 +30,35 @@ MISS_WEIGHT = 20
 NO_RESULT = 2.0
 """What a limit counts as missed by when it cannot be measured: more than any measured miss."""
 CHECK_EVERY = 8
-"""Generations between tries at all corners, once there is a point that passes them."""
+"""Generations between checks of the leader."""
+RUNNERS_UP = 24
+"""Candidates that are kept, to take over from a leader that fails its check."""
+
+Plan = dict[Condition, set[str]]
+"""The limits to measure under each condition."""
+
+
+class Depth(IntEnum):
+    """How far a candidate has been looked at."""
+
+    TRIED = 0
+    CHECKED = 1
+    """The watched limits at every corner, and each other limit at the corner where it was last tightest."""
+    PROVEN = 2
+    """Every limit at every corner."""
 
 
 @dataclass(frozen=True, order=True)
 class Point:
-    """A candidate. Better ones sort first: by how far they miss the limits, then by the objective."""
+    """A candidate. Better ones sort first: by how far they miss the limits, then by the objective.
+
+    A deeper look can only add to `miss`.
+    """
 
     miss: float
     objective: float
     settings: dict[str, float] = field(compare=False)
+    depth: Depth = field(default=Depth.TRIED, compare=False)
 
 
 def shortfall(value: float | None, limit: Limit) -> float:
@@ -46,11 +68,12 @@ def shortfall(value: float | None, limit: Limit) -> float:
     if limit.margin(value) >= 0:
         return 0.0
     bound = limit.min if limit.min is not None and value < limit.min else limit.max or 0.0
-    ratio = (
-        abs(math.log(value / bound))
-        if value * bound > 0
-        else 1 + abs(value - bound) / (abs(bound) or abs(value))
-    )
+    if limit.unit == "dB":
+        ratio = abs(value - bound) * math.log(10) / 20
+    elif value * bound > 0:
+        ratio = abs(math.log(value / bound))
+    else:
+        ratio = 1 + abs(value - bound) / (abs(bound) or abs(value))
     return NO_RESULT * ratio / (NO_RESULT + ratio)
 
 
@@ -71,15 +94,37 @@ class Search:
         self._limits = {
             n: limit for n, limit in CellSubject(cell, "corners", spec).limits.items() if limit.binding
         }
-        self._benched = [name for name in self._limits if name in cell.spec()]
+        self._benched = {name for name in self._limits if name in cell.spec()}
         self._typical = Condition(supply=cell.supplies[len(cell.supplies) // 2])
-        self._watched: dict[Condition, set[str]] = {self._typical: set()}
-        self._checked: set[tuple[float, ...]] = set()
-        self.history: list[tuple[int, Point]] = []
-        self.best = self._check({v.name: v.start for v in space}, everything=True)
+        first = self._typical if self._typical in conditions else conditions[0]
+        self._tightest = dict.fromkeys(self._benched, first)
+        self._watched: Plan = {}
+        start = {v.name: v.start for v in space}
+        self._look(start, Depth.CHECKED)  # With nothing watched yet, this finds the limits that are tight.
+        self._pool = [self._look(start, Depth.CHECKED)]
+        self.history = [(0, self._pool[0])]
 
     def run(self, evaluations: int, seed: int, on_generation: Callable[[int], None]) -> Point:
-        """Search until the budget is spent. `best` is always the best point tried at all corners."""
+        """Search until the budget is spent, and return the best candidate, proven at every corner."""
+        strategy, spent, generation = self._strategy(seed), 0, 0
+        leader = self._pool[0]
+        while spent < evaluations:
+            if not (self._objective or leader.miss) and not (leader := self._lead(Depth.PROVEN)).miss:
+                break
+            coordinates = strategy.ask()
+            points = self._engine.map(self._try, [self._settings(x) for x in coordinates])
+            strategy.tell(coordinates, [_cost(point, spending=leader.miss == 0) for point in points])
+            spent, generation = spent + len(points), generation + 1
+            ranked = enumerate(sorted(self._pool + points))
+            self._pool = [point for rank, point in ranked if rank < RUNNERS_UP or point.depth]
+            if generation % CHECK_EVERY == 0 or (leader.miss and not self._pool[0].miss):
+                leader = self._lead(Depth.CHECKED)
+            self.history.append((spent, self._pool[0]))
+            on_generation(len(points))
+        self.history.append((spent, self._lead(Depth.PROVEN)))
+        return self._pool[0]
+
+    def _strategy(self, seed: int) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             import cma
@@ -92,81 +137,81 @@ class Search:
             "verbose": -9,
             "randn": lambda *n: random.standard_normal(n),
         }
-        strategy = cma.CMAEvolutionStrategy(np.zeros(len(bounds[0])), FIRST_STEP, options)
-        leader, spent, generation = self.best, 0, 0
-        self.history.append((0, leader))
-        while spent < evaluations and (self.best.miss or self._objective):
-            coordinates = strategy.ask()
-            points = self._engine.map(self._try, [self._settings(x) for x in coordinates])
-            strategy.tell(coordinates, [self._cost(point) for point in points])
-            leader, spent, generation = min(leader, *points), spent + len(points), generation + 1
-            due = generation % CHECK_EVERY == 0 or (self.best.miss > 0 and leader.miss == 0)
-            if (due or spent >= evaluations) and tuple(leader.settings.values()) not in self._checked:
-                leader = self.best = min(self.best, self._check(leader.settings))
-            self.history.append((spent, leader))
-            on_generation(len(points))
-        return self.best
+        return cma.CMAEvolutionStrategy(np.zeros(len(bounds[0])), FIRST_STEP, options)
 
     def _settings(self, coordinates: Sequence[float]) -> dict[str, float]:
         return {v.name: v.value(x) for v, x in zip(self._space, coordinates, strict=False)}
 
-    def _cost(self, point: Point) -> float:
-        spend = math.log(abs(point.objective) + 1e-300) if math.isfinite(point.objective) else 0.0
-        return (
-            MISS_WEIGHT * point.miss
-            + (spend if self.best.miss == 0 else 0.0)
-            + 100 * (point.objective == math.inf)
-        )
+    def _lead(self, depth: Depth) -> Point:
+        """Look deeper at whichever candidate leads, until one still leads at this depth."""
+        while (point := self._pool[0]).depth < depth:
+            again = self._try(point.settings)  # More may be watched by now.
+            deeper = again.miss <= point.miss
+            self._pool[0] = self._look(point.settings, Depth(point.depth + 1)) if deeper else again
+            self._pool.sort()
+        return point
 
     def _try(self, settings: dict[str, float]) -> Point:
         """A candidate at the watched corners. One that the cell refuses is the worst of all."""
         try:
             cell = configure(self._cell, settings)
-            runs = {
-                c: self._run(cell, c, names)
-                for c, names in self._watched.items()
-                if names or c == self._typical
-            }
+            runs = [self._run(cell, condition, names) for condition, names in self._watched.items()]
+            miss = math.fsum(
+                shortfall(value, self._limits[name])
+                for name, (_, value) in self._worst(runs, self._watched).items()
+            )
+            return Point(miss, self._spend(cell), settings)
         except InputError:
             return Point(NO_RESULT * (len(self._limits) + 1), math.inf, settings)
-        misses = dict.fromkeys(self._limits, 0.0)
-        for condition, run in runs.items():
-            for name in self._limits.keys() & (self._watched[condition] | run.values.keys()):
-                misses[name] = max(misses[name], shortfall(run.values.get(name), self._limits[name]))
-        return Point(math.fsum(misses.values()), self._spend(cell, runs[self._typical]), settings)
 
-    def _check(self, settings: dict[str, float], everything: bool = False) -> Point:
-        """A candidate at all corners. The worst corner of each missed limit, or of `everything`, is watched."""
+    def _look(self, settings: dict[str, float], depth: Depth) -> Point:
+        """A candidate at more corners. From now on, each limit that is tight is watched where it is tightest."""
         cell = configure(self._cell, settings)
-        self._checked.add(tuple(settings.values()))
-        runs = self._engine.map(lambda c: self._run(cell, c, set(self._benched)), self._conditions)
-        miss = 0.0
-        for name, limit in self._limits.items():
-            if name not in self._benched and not any(name in run.values for run in runs):
+        everywhere = self._benched if depth == Depth.PROVEN else set().union(*self._watched.values())
+        plan = {c: everywhere | {n for n, at in self._tightest.items() if at == c} for c in self._conditions}
+        runs = self._engine.map(lambda c: self._run(cell, c, plan[c]), plan)
+        misses = []
+        for name, (condition, value) in self._worst(runs, plan).items():
+            misses.append(shortfall(value, self._limits[name]))
+            if name not in self._benched:
+                if misses[-1]:  # Any bench may be the one that breaks a rating.
+                    self._watched.setdefault(condition, set()).update(self._benched)
                 continue
-            worst = min(
-                runs, key=lambda run: limit.margin(run.values[name]) if name in run.values else -math.inf
-            )
-            miss += (short := shortfall(worst.values.get(name), limit))
-            if short or (everything and name in self._benched):
-                self._watched.setdefault(worst.condition, set()).update(
-                    [name] if name in self._benched else self._benched
-                )
-        return Point(miss, self._spend(cell, self._run(cell, self._typical, set())), settings)
+            self._tightest[name] = condition
+            if misses[-1] or (value is not None and self._limits[name].margin(value) < abs(value) / 4):
+                self._watched.setdefault(condition, set()).add(name)
+        return Point(math.fsum(misses), self._spend(cell), settings, depth)
+
+    def _worst(self, runs: Sequence[Run], plan: Plan) -> dict[str, tuple[Condition, float | None]]:
+        """Each limit's worst condition and value, of those that were planned or measured along the way."""
+        worst = {}
+        for name, limit in self._limits.items():
+            found = [
+                (r.condition, r.values.get(name))
+                for r in runs
+                if name in r.values or name in plan[r.condition]
+            ]
+            if found:
+                worst[name] = min(found, key=lambda f: -math.inf if f[1] is None else limit.margin(f[1]))
+        return worst
 
     def _run(self, cell: Cell, condition: Condition, names: set[str]) -> Run:
-        wanted = names | (
-            {self._objective} if condition == self._typical and self._objective in cell.spec() else set()
-        )
-        if not wanted:
+        if not names:
             return Run(condition)
-        return CellSubject(cell, "corners", self._spec, sorted(filter(None, wanted))).run(
-            self._engine, condition
-        )
+        return CellSubject(cell, "corners", self._spec, sorted(names)).run(self._engine, condition)
 
-    def _spend(self, cell: Cell, typical: Run) -> float:
+    def _spend(self, cell: Cell) -> float:
         if self._objective is None:
             return 1.0
         if self._objective in cell.spec():
-            return abs(typical.values.get(self._objective, math.inf))
+            return abs(
+                self._run(cell, self._typical, {self._objective}).values.get(self._objective, math.inf)
+            )
         return device_area(cell.circuit())
+
+
+def _cost(point: Point, spending: bool) -> float:
+    """What CMA-ES ranks by. The objective counts once a point holds the limits."""
+    if not math.isfinite(point.objective):
+        return MISS_WEIGHT * point.miss + 100
+    return MISS_WEIGHT * point.miss + spending * math.log(point.objective + 1e-300)

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from skyloom.base.errors import InputError, nearest
-from skyloom.base.params import Parameter, parameters
+from skyloom.base.params import Parameter, configure, parameters
 from skyloom.cells.base import Cell
 from skyloom.pdk.devices import Diode, Fet, Mim, Mom, Resistor
 from skyloom.schematics.circuit import Circuit
@@ -41,7 +41,7 @@ class Variable:
 
 
 def variables(cell: Cell, patterns: Sequence[str] | None) -> list[Variable]:
-    """The named parameters; by default the devices' widths and lengths, and never a bench's loads or levels."""
+    """The named parameters; by default widths, lengths and bias currents, and never a bench's loads or levels."""
     known = parameters(cell)
     movable = {name: variable for name, p in known.items() if (variable := _variable(cell, p))}
     for pattern in patterns or ():
@@ -51,7 +51,13 @@ def variables(cell: Cell, patterns: Sequence[str] | None) -> list[Variable]:
             )
     if patterns:
         return [v for name, v in movable.items() if any(fnmatchcase(name, pattern) for pattern in patterns)]
-    if not (sizes := [v for name, v in movable.items() if known[name].unit == "µm"]):
+
+    def sets_limits(variable: Variable) -> bool:
+        other = variable.high if variable.start < variable.high else variable.low
+        return configure(cell, {variable.name: other}).spec() != cell.spec()
+
+    sizes = [v for name, v in movable.items() if known[name].unit in ("µm", "A") and not sets_limits(v)]
+    if not sizes:
         raise InputError(f"{cell.name}: it has no device sizes; name parameters with --vary")
     return sizes
 

@@ -17,7 +17,7 @@ def register(commands: Commands) -> None:
         "--minimise", "--minimize", metavar="power|area|none", help="or any metric (default power)"
     )
     size.add_argument(
-        "--vary", type=list_of(str), metavar="NAME,pair.*", help="default: all widths and lengths"
+        "--vary", type=list_of(str), metavar="NAME,pair.*", help="default: widths, lengths, bias currents"
     )
     size.add_argument(
         "--evaluations", type=int, default=400, metavar="N", help="candidates to try (default 400)"

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import skyloom
 from skyloom import Cell, Circuit, Limit, Op, Resistor, bench, param, res_high_po
 from skyloom.base.params import configure
+from skyloom.flows.sizing.search import shortfall
 from skyloom.flows.sizing.space import variables
 from skyloom.flows.sizing_file import read_sizing
 
@@ -57,6 +59,28 @@ def test_an_impossible_spec_ends_with_the_best_point_and_its_misses(tmp_path):
     assert read_sizing(result.path("sizing"))["resistor.l"] > 0
 
 
+@dataclass(frozen=True)
+class Roomy(Load):
+    """Its limit has so much room at the start that it is not tried, until the leader is checked."""
+
+    resistor: Resistor = param(res_high_po(0.35, 15))
+
+
+def test_a_limit_with_room_at_the_start_still_stops_the_search(tmp_path):
+    result = skyloom.size(Roomy(), evaluations=180, out=tmp_path, **FEW)
+    assert result.passed and result.metrics["current"].details["lowest"] == pytest.approx(20e-6, rel=0.03)
+
+
+def test_a_miss_in_decibels_counts_as_its_ratio():
+    assert shortfall(94, Limit("dB", min=100)) == pytest.approx(shortfall(1, Limit("V", min=2)), rel=0.01)
+
+
+def test_by_default_a_bias_current_moves_but_no_load_and_nothing_that_sets_a_limit():
+    ota, bias = ({v.name for v in variables(skyloom.load_cell(n), None)} for n in ("ffmc_ota", "bias"))
+    assert {"current", "pair.w", "miller.l"} <= ota and not {"load", "input_level", "pair.nf"} & ota
+    assert "resistor.l" in bias and "nominal" not in bias
+
+
 def test_commands_take_a_sizing_file(skyloom_cli, examples, tmp_path):
     (tmp_path / "s.toml").write_text("format = 1\n[parameters]\npair.w = 20\ncurrent = 5e-6\n")
     done = skyloom_cli(
@@ -74,8 +98,6 @@ def test_every_point_of_the_search_is_a_legal_size(name, random):
 
 
 def test_gm_id_obeys_its_physical_bound_and_the_slope_of_the_current(tmp_path):
-    import numpy as np
-
     table = skyloom.gm_id("nfet_01v8", lengths=[1], out=tmp_path).table
     assert 20 < table.gm_id.max() < 1 / 0.02587 and table.gm_id.iloc[-1] < 2
     assert table.gm_id[5:-1].to_numpy() == pytest.approx(
@@ -83,3 +105,12 @@ def test_gm_id_obeys_its_physical_bound_and_the_slope_of_the_current(tmp_path):
     )
     strong = table.iloc[len(table) // 3]
     assert strong.ft == pytest.approx(strong.gm_id * strong.id_w / (2 * np.pi * 8.3e-15 * 2 / 3), rel=0.3)
+
+
+@pytest.mark.long
+def test_it_brings_ffmc_ota_back_from_a_poor_start(examples, tmp_path):
+    start = read_sizing(examples / "ffmc_ota_poor_start.toml")
+    before = skyloom.simulate("ffmc_ota", settings=start, only=["open_loop", "common_mode"], out=tmp_path)
+    assert not any(before.metrics[name].passed for name in ("gain", "phase_margin", "cm_phase_margin"))
+    result = skyloom.size("ffmc_ota", settings=start, minimise="none", out=tmp_path)
+    assert result.passed and result.provenance["runs"] == 49
