@@ -34,12 +34,12 @@ class LevelShifter(Cell):
 
     logic_outputs = "out"
 
-    pair: Fet = param(nfet_01v8_lvt(w=1, l=0.4), "input devices")
-    mirror: Fet = param(pfet_g5v0d10v5(w=0.6, l=0.5), "the mirror's diode")
+    pair: Fet = param(nfet_01v8_lvt(w=0.6, l=0.35), "input devices")
+    mirror: Fet = param(pfet_g5v0d10v5(w=0.42, l=0.5), "the mirror's diode")
     gain: int = param(3, "the mirror's ratio", min=1, max=8)
-    cascode: Fet = param(nfet_g5v0d10v5(w=0.75, l=0.5), "cascodes, one of which cuts the mirror off")
-    down: Fet = param(nfet_g5v0d10v5(w=0.42, l=1), "output pull-down")
-    up: Fet = param(pfet_g5v0d10v5(w=1.2, l=0.5), "output pull-up")
+    cascode: Fet = param(nfet_g5v0d10v5(w=0.42, l=0.5), "cascodes, one of which cuts the mirror off")
+    down: Fet = param(nfet_g5v0d10v5(w=0.42, l=0.5), "output pull-down")
+    up: Fet = param(pfet_g5v0d10v5(w=0.42, l=0.5), "output pull-up")
 
     def circuit(self) -> Circuit:
         c = Circuit("level_shifter", ports="inp inn out vdd vss")
@@ -52,7 +52,6 @@ class LevelShifter(Cell):
         c.add("mirror_out", copy, d="inner", g="diode", s="vdd", b="vdd")
         c.add("down", self.down, d="out", g="inner", s="vss", b="vss")
         c.add("up", self.up, d="out", g="inner", s="vdd", b="vdd")
-        c.match("sink", "sense")
         c.symmetric("inp", "inn")
         return c
 

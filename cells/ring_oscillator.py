@@ -8,7 +8,7 @@ import numpy as np
 from skyloom.base.errors import RunError
 from skyloom.base.params import param
 from skyloom.cells.base import Cell, bench
-from skyloom.cells.benches.oscillator import FINE_STEPS, Pace, Ring, find_pace, run_ring, spacing_error
+from skyloom.cells.benches.oscillator import Pace, Ring, find_pace, run_ring, spacing_error, steps_per_delay
 from skyloom.cells.benches.phase_noise import plot_noise, ring_noise
 from skyloom.pdk.devices import Fet, nfet_01v8_lvt, pfet_01v8_lvt
 from skyloom.schematics.circuit import Circuit
@@ -17,7 +17,7 @@ from skyloom.sim.spec import Limit, Spec
 from skyloom.sim.testbench import Testbench
 
 TAPS = 4
-RING_CURRENT = 1.8e-6
+RING_CURRENT = 1.3e-6
 DECADE = (0.25, 1, 2.5)
 FINE_DECADE = (0.25, 0.5, 1, 1.6, 2.5)
 NUDGE = 1e-3
@@ -28,9 +28,9 @@ NUDGE = 1e-3
 class DelayCell:
     """Inverter pair whose cross-coupled PMOS keep its outputs in antiphase."""
 
-    down: Fet = param(nfet_01v8_lvt(w=0.7, l=1.9), "pull-down")
-    up: Fet = param(pfet_01v8_lvt(w=1.2, l=0.95), "pull-up")
-    latch: Fet = param(pfet_01v8_lvt(w=0.6, l=0.95), "cross-coupled PMOS")
+    down: Fet = param(nfet_01v8_lvt(w=0.55, l=1.75), "pull-down")
+    up: Fet = param(pfet_01v8_lvt(w=0.9, l=0.9), "pull-up")
+    latch: Fet = param(pfet_01v8_lvt(w=0.45, l=0.9), "cross-coupled PMOS")
 
     def circuit(self) -> Circuit:
         c = Circuit("delay_cell", ports="inp inn outp outn top vss")
@@ -93,7 +93,7 @@ class RingOscillator(Cell):
         tb = self._fed(lab)
         ring.start(tb, pace.swing)
         settled = 16 * pace.delay
-        waves = run_ring(tb, settled + 1.15 * pace.period, pace.delay / FINE_STEPS)
+        waves = run_ring(tb, settled + 1.15 * pace.period, pace.delay / steps_per_delay(lab))
         period, swing = ring.period(waves, settled), waves.mean(waves[ring.top], settled)
         times, stages = (column[: 2 * self.stages] for column in ring.edges(waves, settled))
         curves = {net: waves[net] for net in ("top", *(f"t{tap}p" for tap in range(TAPS)))}
@@ -122,7 +122,7 @@ class RingOscillator(Cell):
         tb = self._fed(lab)
         ring.watch(tb)
         tb.current(ring.outputs[0][0], NUDGE * self.current)
-        waves = run_ring(tb, 3 * pace.period + 24 * pace.delay, pace.delay / 2, uic=True)
+        waves = run_ring(tb, 3 * pace.period + 24 * pace.delay, pace.delay / 2, uic=True, even=False)
         lab.plot(
             "Start-up",
             waves.x,

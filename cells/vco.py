@@ -9,7 +9,6 @@ from skyloom.base.params import param
 from skyloom.cells.base import Cell, bench
 from skyloom.cells.benches.oscillator import (
     COARSE_STEPS,
-    FINE_STEPS,
     TAP_LOAD,
     Pace,
     Ring,
@@ -18,9 +17,10 @@ from skyloom.cells.benches.oscillator import (
     scout,
     spacing_error,
     stage_capacitance,
+    steps_per_delay,
 )
 from skyloom.cells.benches.phase_noise import RingNoise, plot_noise, ring_noise, short_ring_noise
-from skyloom.cells.benches.tuning import Staircase, duty_cycles, tap_edges
+from skyloom.cells.benches.tuning import Staircase, tap_edges, worst_duty_cycle
 from skyloom.cells.level_shifter import LevelShifter
 from skyloom.cells.parts.flagship import CHOP_FREQUENCY, SIGNAL_BAND
 from skyloom.cells.ring_oscillator import TAPS, DelayCell, RingOscillator
@@ -36,12 +36,17 @@ from skyloom.sim.testbench import Testbench
 from skyloom.sim.waves import Waves
 
 OUTPUTS = tuple(tuple(f"{side}{tap}" for tap in range(TAPS)) for side in "pn")
-LEVELS = (-24e-3, -8e-3, 8e-3, 24e-3)
-SIM_LEVELS = (-30e-3, -20e-3, -10e-3, 0.0, 10e-3, 20e-3, 30e-3)
+LEVELS = {
+    "sim": (-30e-3, -20e-3, -10e-3, 0.0, 10e-3, 20e-3, 30e-3),
+    "mc": (-28e-3, -12e-3, 12e-3, 28e-3),
+    "corners": (12e-3, 28e-3),
+}
 """A polynomial through these inputs is the tuning curve. Over ±10 mV alone, the curve bends so little that
-the solver's error would hide it, unless the time step were several times as short."""
+the solver's error would hide it, unless the time step were several times as short. With no mismatch,
+each ring does at one input what the other does at its negative, so `corners` runs half of the curve."""
 SLOWING = 9.0
 """Per volt: how much the input slows a ring, in the cold."""
+_FINE = np.linspace(-LINEAR_RANGE, LINEAR_RANGE, 41)
 
 
 def find_rings(circuit: Circuit, prefix: str = "") -> list[Ring]:
@@ -64,7 +69,6 @@ class Vco(Transconductor, Cell):
     shifter: LevelShifter = param(LevelShifter(), "level shifter")
 
     samples: ClassVar[int] = 20
-    steps_per_delay: ClassVar[float] = FINE_STEPS
 
     def circuit(self) -> Circuit:
         return self.oscillator()
@@ -128,23 +132,25 @@ class Vco(Transconductor, Cell):
             "jitter": Limit("s", "Thermal jitter that a ring adds with each period, rms"),
         }
 
-    @bench("f0", "kvco", "nonlinearity", "offset", "power", "swing", "duty_cycle")
+    @bench("f0", "kvco", "nonlinearity", "power", "swing", "duty_cycle")
     def tuning(self, lab: Lab) -> dict[str, float]:
-        rings, pace = find_rings(lab.circuit), self._pace(lab)
-        levels, steps = (SIM_LEVELS, self.steps_per_delay) if lab.flow == "sim" else (LEVELS, COARSE_STEPS)
-        stairs = Staircase.plan(levels, pace, SLOWING)
-        waves = stairs.run(self._started(lab, stairs.wave), steps)
-        curves = np.array([stairs.frequencies(waves, ring) for ring in rings])
-        middle = len(levels) // 2
-        start, periods = stairs.windows[middle][0], 1 / curves[:, middle]
-        edges = [tap_edges(waves, taps, start, lab.supply / 2) for taps in OUTPUTS]
-        duties = np.concatenate(list(map(duty_cycles, edges, periods)))
-        first, last = stairs.windows[middle - 1][0], stairs.windows[len(levels) - middle][1]
-        return _tuning_figures(lab, stairs.levels, curves) | {
-            "power": waves.power("vdd", first, last),
-            "swing": np.mean([waves.mean(waves[ring.top], first, last) for ring in rings]),
-            "duty_cycle": duties[np.argmax(abs(duties - 0.5))],
+        stairs, waves, curves = self._staircase(lab)
+        quiet = int(np.argmin(abs(stairs.levels)))
+        window, levels = stairs.windows[quiet], stairs.levels
+        duty = worst_duty_cycle(waves, OUTPUTS, curves[:, quiet], window[0], lab.supply / 2)
+        if levels.min() > 0:
+            levels, curves = np.append(-levels[::-1], levels), np.hstack((curves[::-1, ::-1], curves))
+        return _tuning_figures(lab, levels, curves) | {
+            "power": waves.power("vdd", *window),
+            "swing": np.mean([waves.mean(waves[ring.top], *window) for ring in find_rings(lab.circuit)]),
+            "duty_cycle": duty,
         }
+
+    @bench("offset", flows=("sim", "mc"))
+    def offset(self, lab: Lab) -> dict[str, float]:
+        stairs, _, (fast, slow) = self._staircase(lab, both_signs=True)
+        slope, intercept = np.polyfit(_FINE, _fitted(stairs.levels, fast - slow), 1)
+        return {"offset": -intercept / slope}
 
     @bench("ring_mismatch", flows=("sim", "corners"))
     def balance(self, lab: Lab) -> dict[str, float]:
@@ -196,6 +202,13 @@ class Vco(Transconductor, Cell):
         plot_noise(lab, noise)
         return {"phase_noise": noise.phase_noise(np.array([1e5]))[0], "jitter": noise.period_jitter}
 
+    def _staircase(self, lab: Lab, both_signs: bool = False) -> tuple[Staircase, Waves, Vector]:
+        """The run behind the tuning curve, and the frequencies in it: a row for each ring."""
+        levels = LEVELS["mc" if both_signs and lab.flow == "corners" else lab.flow]
+        stairs = Staircase.plan(levels, self._pace(lab), SLOWING)
+        waves = stairs.run(self._started(lab, stairs.wave), steps_per_delay(lab))
+        return stairs, waves, np.array([stairs.frequencies(waves, ring) for ring in find_rings(lab.circuit)])
+
     def _lone_ring(self, lab: Lab) -> tuple[Circuit, Ring]:
         ring = find_rings(lab.circuit)[0]
         return part_of(lab.circuit, ring.prefix, [ring.top]), ring
@@ -228,20 +241,23 @@ class Vco(Transconductor, Cell):
         return tb, self.drive(tb)
 
 
+def _fitted(levels: Vector, curve: Vector) -> Vector:
+    """A curve that was measured at these levels, over the linear range."""
+    return np.polyval(np.polyfit(levels, curve, min(len(levels) - 1, 5)), _FINE)
+
+
 def _tuning_figures(lab: Lab, levels: Vector, curves: Vector) -> dict[str, float]:
-    fast, slow = (np.polynomial.Polynomial.fit(levels, curve, min(len(levels) - 1, 5)) for curve in curves)
-    fine = np.linspace(-LINEAR_RANGE, LINEAR_RANGE, 41)
-    difference = fast(fine) - slow(fine)
-    line, axis = np.polyfit(fine, difference, 1), ("Input", "V")
+    fast, slow = (_fitted(levels, curve) for curve in curves)
+    difference = fast - slow
+    line, axis = np.polyfit(_FINE, difference, 1), ("Input", "V")
     rings = {"ring p": curves[0], "ring n": curves[1]}
     lab.plot("Tuning curve", levels, rings, axis, ("Frequency", "Hz"), points=True)
-    error = 100 * (difference - np.polyval(line, fine)) / np.ptp(difference)
-    lab.plot("Deviation from a line", fine, {"ring p - ring n": error}, axis, ("Share of the span", "%"))
+    error = 100 * (difference - np.polyval(line, _FINE)) / np.ptp(difference)
+    lab.plot("Deviation from a line", _FINE, {"ring p - ring n": error}, axis, ("Share of the span", "%"))
     return {
-        "f0": (fast(0) + slow(0)) / 2,
+        "f0": np.interp(0, _FINE, fast + slow) / 2,
         "kvco": line[0],
-        "nonlinearity": measure.nonlinearity(fine, difference),
-        "offset": -line[1] / line[0],
+        "nonlinearity": measure.nonlinearity(_FINE, difference),
     }
 
 

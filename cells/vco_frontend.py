@@ -8,14 +8,13 @@ import numpy as np
 from skyloom.base.params import param
 from skyloom.cells.base import Cell, bench
 from skyloom.cells.benches.oscillator import (
-    COARSE_STEPS,
-    FINE_STEPS,
     GUESSED_SWING,
     TAP_LOAD,
     find_pace,
     part_of,
+    steps_per_delay,
 )
-from skyloom.cells.benches.tuning import Staircase, duty_cycles, tap_edges
+from skyloom.cells.benches.tuning import Staircase, worst_duty_cycle
 from skyloom.cells.bias import Bias
 from skyloom.cells.chopper import Chopper
 from skyloom.cells.parts.flagship import (
@@ -39,7 +38,7 @@ BITS = tuple(f"d{k}" for k in range(len(DAC_WEIGHTS)))
 TAPS = (*OUTPUTS[0], *OUTPUTS[1])
 INPUT_UNITS = 8
 TEST_INPUT = 15e-3
-EDGE = 1e-9
+EDGE, DAC_LAG = 1e-9, 20e-9
 UPSET = 0.3
 """Volts that powering up, or attaching the electrodes, may leave on a summing node."""
 
@@ -60,7 +59,9 @@ class VcoFrontend(Cell):
     c_unit: float = param(INPUT_CAPACITANCE / 960, "the DAC's unit", unit="F", min=4.7e-15, max=20e-15)
     degeneration: float = param(Vco.degeneration, "resistance in each source", unit="Ω", min=2.5e3, max=200e3)
     stages: int = param(Vco.stages, "delay cells in a ring", min=4, max=32)
-    bias: Bias = param(Bias(resistor=res_high_po(0.35, 32, 8), nominal=290e-9), "current reference")
+    bias: Bias = param(
+        Bias(resistor=res_high_po(0.35, 36.5, 12), nominal=Vco().reference), "current reference"
+    )
     chopper: Chopper = param(Chopper(), "input chopper")
     demodulator: Fet = param(nfet_01v8_lvt(w=8, l=0.45, nf=2), "switch between the pair and a ring")
     bleeder: Fet = param(
@@ -94,26 +95,28 @@ class VcoFrontend(Cell):
         return c
 
     def _dac(self) -> Circuit:
-        """One unit is below the smallest MIM, so each element of weight 1 is two units on one side only."""
+        """A common-centroid array on each summing node, of capacitors of two units.
+
+        One unit is below the smallest MIM, so each element of weight 1 is one capacitor on one side only.
+        """
         c = Circuit("feedback_dac", [*BITS, "sump", "sumn", "vref", "vss"])
-        for k, (bit, weight) in enumerate(zip(BITS, DAC_WEIGHTS, strict=True)):
-            plate = Mim.square(max(weight, 2) * self.c_unit)
+        for k, bit in enumerate(BITS):
             _invert(c, f"low{k}", bit, f"{bit}_low", "vref")
-            if k != 0:
+            if k:
                 _invert(c, f"high{k}", f"{bit}_low", f"{bit}_high", "vref")
-                c.add(f"cn{k}", plate, top="sumn", bottom=f"{bit}_high")
-            if k != 1:
-                c.add(f"cp{k}", plate, top="sump", bottom=f"{bit}_low")
+        plates = {"d0_low": "d1_high"} | {f"{bit}_low": f"{bit}_high" for bit in BITS[2:]}
+        with c.mirrored(sump="sumn", **plates):
+            for k, (plate, weight) in enumerate(zip(plates, DAC_WEIGHTS[1:], strict=True), 1):
+                c.add(f"c{k}", Mim.square(2 * self.c_unit, max(weight // 2, 1)), top="sump", bottom=plate)
+        c.match(*(name for twins in c.intent.mirrored for name in twins))
+        c.shield()
         return c
 
     def _bias(self) -> Circuit:
-        """The reference, turned round so that it draws its current out of `iref`."""
+        """The reference with a sink on `iref`. Its own output would source current, and is tied off."""
         c = Circuit("vco_bias", ports="iref vdd vss")
-        c.add("core", self.bias.circuit(), iout="copy", pbias="pbias", nbias="nbias", vdd="vdd", vss="vss")
-        self.bias.add_sink(c, "diode", "copy", units=2, gate="copy")
-        self.bias.add_sink(c, "sink", "iref", units=2, gate="copy")
-        c.match("diode", "sink")
-        c.match("diode_cascode", "sink_cascode")
+        c.add("core", self.bias.circuit(), iout="vdd", pbias="pbias", nbias="nbias", vdd="vdd", vss="vss")
+        self.bias.add_sink(c, "sink", "iref")
         return c
 
     def spec(self) -> Spec:
@@ -128,20 +131,28 @@ class VcoFrontend(Cell):
                 "Hz/V", "Slope of the frequency difference against the summing nodes", min=8e6, aim_min=45e6
             ),
             "duty_cycle": Limit(
-                "", "The outputs' duty cycle that is farthest from a half", min=0.35, max=GUESSED_SWING
+                "", "The outputs' duty cycle that is farthest from a half", min=0.35, max=0.65
             ),
             "power": Limit(
-                "W", "From `vdd` and `vref`, with half the DAC switching at each sample", max=25e-6
+                "W",
+                "From `vdd` and `vref`, with half the DAC switching at each sample",
+                max=25e-6,
+                aim_max=9.6e-6,
             ),
             "input_impedance": Limit(
                 "Ω", "Differential, with the DAC following the input", min=2e6, aim_min=10e6
             ),
             "input_range": Limit(
-                "V", "Peak-to-peak input that the whole DAC can cancel", min=2 * INPUT_RANGE
+                "V",
+                "Peak-to-peak input that the DAC can cancel while its elements rotate",
+                min=2 * INPUT_RANGE,
             ),
             "attenuation": Limit("", "Voltage between the summing nodes, per volt of input"),
+            "bias_resistance": Limit(
+                "Ω", "From a summing node to `vss`: the pseudo-resistor and the bleeder"
+            ),
             "recovery_time": Limit(
-                "s", f"For leakage to drain {UPSET} V off a summing node, at its first rate"
+                "s", f"For the bleeder to drain {UPSET} V off a summing node, at its first rate"
             ),
             **weights,
         }
@@ -155,7 +166,7 @@ class VcoFrontend(Cell):
         for ring in find_rings(tb.circuit, "vco."):
             ring.start(tb, swing)
 
-    @bench("w*", "attenuation", "input_range", "recovery_time")
+    @bench("w*", "attenuation", "input_range")
     def weights(self, lab: Lab) -> dict[str, float]:
         """A signal on `vref` reaches the summing nodes through every capacitor whose driver is high."""
         tb, ac = self._without_rings(lab), Ac(CHOP_FREQUENCY, CHOP_FREQUENCY)
@@ -164,14 +175,27 @@ class VcoFrontend(Cell):
             steps += [Alter(f"v{bit}", "dc", lab.supply), ac]
         attenuation, *levels = (run.across("sump", "sumn")[0] for run in tb.run_all(*steps))
         weights = (-np.diff(levels) / attenuation).real
-        upset = self._without_rings(lab).options(abstol=1e-15)
-        source = upset.voltage("sump", UPSET)
-        leakage = upset.run(Op()).current(source)[0]
-        lab.note("recovery_time rests on leakage far below the currents that the models were fitted to.")
         return {f"w{k}": weight for k, weight in enumerate(weights)} | {
             "attenuation": abs(attenuation),
-            "input_range": weights.sum(),
-            "recovery_time": UPSET * self.c_in / abs(attenuation) / leakage,
+            "input_range": weights[np.equal(DAC_WEIGHTS, max(DAC_WEIGHTS))].sum(),
+        }
+
+    @bench("bias_resistance", "recovery_time")
+    def leakage(self, lab: Lab) -> dict[str, float]:
+        """Of one summing node's devices alone: in the whole circuit, the solver's error would be larger."""
+        both, bleeder = (
+            lab.testbench(part_of(lab.circuit, names, ["sump"])).options(abstol=1e-16)
+            for names in (("pseudo_a.", "bleeder_a"), "bleeder_a")
+        )
+        source = both.voltage("sump", ac=1)
+        bleeder.voltage("sump", UPSET)
+        at_rest, upset = both.run(Ac(1e-6, 1e-6)), bleeder.run(Op())
+        lab.note(
+            "bias_resistance and recovery_time rest on leakage far below what the models were fitted to."
+        )
+        return {
+            "bias_resistance": 1 / at_rest.current(source)[0].real,
+            "recovery_time": UPSET * self.c_in / self.weights(lab)["attenuation"] / upset.current(source)[0],
         }
 
     @bench("input_impedance")
@@ -189,32 +213,35 @@ class VcoFrontend(Cell):
         flip = stairs.windows[0][1]
         if lab.flow != "mc":
             tb.voltage("chop", wave=pwl([(flip, lab.supply), (flip + EDGE, 0)]))
-        waves = stairs.run(tb, FINE_STEPS if lab.flow == "sim" else COARSE_STEPS)
-        fast, slow = (stairs.frequencies(waves, ring) for ring in rings)
+        waves = stairs.run(tb, steps_per_delay(lab))
+        curves = np.array([stairs.frequencies(waves, ring) for ring in rings])
         residues = [waves.mean(waves.across("sump", "sumn"), *window) for window in stairs.windows]
         axes = ("Time", "s"), ("Voltage", "V")
         summing = {"input": waves["diff"], "sump - sumn": waves.across("sump", "sumn")}
         lab.plot("The input and the choppers turn over", waves.x, summing, *axes)
         lab.plot("Outputs", waves.x, {tap: waves[tap] for tap in ("p0", "n0")}, *axes)
-        edges = [tap_edges(waves, taps, stairs.windows[0][0], lab.supply / 2) for taps in OUTPUTS]
-        duties = np.concatenate(list(map(duty_cycles, edges, (1 / fast[0], 1 / slow[0]))))
         standing = sum(waves.power(net, *stairs.windows[1]) for net in ("vdd", "vref"))
         return {
-            "f0": np.mean((fast, slow)),
-            "kvco": -np.diff(fast - slow)[0] / np.abs(residues).sum(),
-            "duty_cycle": duties[np.argmax(abs(duties - 0.5))],
+            "f0": curves.mean(),
+            "kvco": -np.diff(curves[0] - curves[1])[0] / np.abs(residues).sum(),
+            "duty_cycle": worst_duty_cycle(
+                waves, OUTPUTS, curves[:, 0], stairs.windows[0][0], lab.supply / 2
+            ),
             "power": standing + self._swap(lab)[1] * SAMPLE_RATE / 2,
         }
 
     def _swap(self, lab: Lab) -> tuple[float, float]:
-        """Chop a full-scale input once while the whole DAC turns over: the input's ohms, and joules from `vref`."""
+        """Chop a full-scale input once, and turn the whole DAC over: the input's ohms, and joules from `vref`.
+
+        The DAC comes last, which is the worst case. An early one would supply part of the input's charge.
+        """
         volts = sum(DAC_WEIGHTS) * self.c_unit / self.c_in * lab.supply
         tb = self._without_rings(lab)
         tb.voltage("diff", volts)
-        for net in ("chop", *BITS):
-            tb.voltage(net, wave=pwl([(EDGE, lab.supply), (2 * EDGE, 0)]))
-        span = 100 * EDGE
-        waves = tb.run(Tran(span, EDGE))
+        for net, time in {"chop": EDGE, **dict.fromkeys(BITS, DAC_LAG)}.items():
+            tb.voltage(net, wave=pwl([(time, lab.supply), (time + EDGE, 0)]))
+        span = 1 / SAMPLE_RATE
+        waves = tb.run(Tran(span, span / 50))
         charge = span * waves.mean(waves.current("einp") - waves.current("einn")) / 2
         return volts / (2 * CHOP_FREQUENCY * charge), span * waves.power("vref")
 

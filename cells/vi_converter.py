@@ -30,7 +30,7 @@ class Transconductor:
     """The pair, its degeneration and its tail: what `vi_converter` and `vco` share."""
 
     current: float = param(2 * RING_CURRENT, "tail current, 16 times `iref`", unit="A", min=1e-7, max=4e-5)
-    degeneration: float = param(5e3, "resistance in each source", unit="Ω", min=2.5e3, max=200e3)
+    degeneration: float = param(3e3, "resistance in each source", unit="Ω", min=2.5e3, max=200e3)
     common_mode: float = param(0.2, "the inputs' common mode", unit="V", min=0, max=1.8)
     pair: Fet = param(pfet_g5v0d10v5(w=200, l=1, nf=20), "input pair")
     mirror: Fet = param(pfet_01v8(w=3, l=3, nf=2), "unit of the tail mirror")

@@ -18,10 +18,11 @@ from skyloom.sim.waves import Waves
 
 MIN_SWING = 0.15
 """Volts. Below this a ring only amplifies rounding errors."""
-GUESSED_SWING, GUESSED_CHARGE = 0.65, 14e-15
+GUESSED_SWING, GUESSED_CHARGE = 0.65, 11e-15
 """Where the search for a ring's pace begins: its supply, and the charge that one stage takes to switch."""
-COARSE_STEPS, FINE_STEPS = 3.38, 7.38
+COARSE_STEPS, FINE_STEPS = 5.38, 9.38
 """Time steps in the delay of one stage. At a whole number, every stage would make the same error."""
+_SCOUT_STEPS = 2.38
 TAP_LOAD = 4e-15
 """The clock pins of a counter that counts both edges."""
 
@@ -93,13 +94,20 @@ class Ring:
         return float(np.mean(times[lap:] - times[:-lap]))
 
 
-def run_ring(tb: Testbench, stop: float, step: float, uic: bool = False) -> Waves:
-    """A transient whose accuracy is set by its step alone, so that its error is the same in every period.
+def run_ring(tb: Testbench, stop: float, step: float, uic: bool = False, even: bool = True) -> Waves:
+    """A transient in `even` steps, so that its error is the same in every period, or else in ngspice's own.
 
     The trapezoidal rule would ring after each fast edge, and `bypass` moves the frequency by 0.5 %.
     """
     tb.options(method="gear", reltol=1e-3, gmin=1e-12, abstol=1e-10)
+    if even:
+        tb.options(trtol=100, itl4=50)
     return tb.run(Tran(stop, step, uic=uic))
+
+
+def steps_per_delay(lab: Lab) -> float:
+    """Sweeps take longer steps than `sim`, and so read frequencies up to 1 % low."""
+    return FINE_STEPS if lab.flow == "sim" else COARSE_STEPS
 
 
 class Pace(NamedTuple):
@@ -128,7 +136,7 @@ def scout(bench: Callable[[], Testbench], rings: Sequence[Ring], current: float)
         tb = bench()
         for ring in rings:
             ring.start(tb)
-        waves = run_ring(tb, span, span / (delays * COARSE_STEPS))
+        waves = run_ring(tb, span, span / (delays * _SCOUT_STEPS), even=False)
         paces = [pace for ring in rings if (pace := _pace(ring, waves, span))]
         if len(paces) == len(rings):
             return waves, max(paces)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skyloom.cells.benches.oscillator import Pace, Ring, part_of, run_ring
+from skyloom.cells.benches.oscillator import FINE_STEPS, Pace, Ring, part_of, run_ring
 from skyloom.schematics.circuit import Circuit, Instance
 from skyloom.sim import measure
 from skyloom.sim.analyses import Alter, Noise
@@ -24,7 +24,7 @@ AROUND_EDGE = (-2.2, -1.3, -0.65, 0.0, 0.65, 1.4, 2.8)
 OFFSETS = np.geomspace(0.1, 1e9, 11)
 """Hz. At the last, a FET's flicker noise is far below its thermal noise."""
 _STAGE, _DEVICES = 1, ("down_b", "up_b", "latch_b")
-_SHORT, _STEPS = 4, 5.38
+_SHORT = 4
 _LEAST_DELAYS = 24
 """Between kicks, for the ring's supply to settle."""
 
@@ -82,7 +82,7 @@ def ring_noise(lab: Lab, circuit: Circuit, ring: Ring, current: float, pace: Pac
     """The noise of a flat ring that an ideal current feeds. One half of one stage stands for all."""
 
     def bench() -> Testbench:
-        tb = lab.testbench(circuit).options(trtol=100)  # A kick must not change the time step.
+        tb = lab.testbench(circuit)
         tb.current(ring.top, current)
         ring.start(tb, pace.swing)
         return tb
@@ -126,7 +126,7 @@ def short_ring_noise(lab: Lab, circuit: Circuit, ring: Ring, current: float, pac
 
 def sensitivity(bench: Callable[[], Testbench], ring: Ring, current: float, pace: Pace) -> Sensitivity:
     """Kick one output, each time at another phase, and then the supply. Read each shift before the next kick."""
-    outputs, step = ring.outputs[_STAGE], pace.delay / _STEPS
+    outputs, step = ring.outputs[_STAGE], pace.delay / FINE_STEPS
     free = run_ring(bench(), 2.2 * pace.period + 8 * pace.delay, step)
     period = ring.period(free, 0.9 * pace.period)
     origin = measure.crossings(free.x, free.across(*outputs), 0.0)[1]

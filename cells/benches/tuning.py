@@ -61,5 +61,10 @@ def tap_edges(waves: Waves, taps: Sequence[str], start: float, level: float) -> 
     return edges
 
 
-def duty_cycles(edges: Vector, period: float) -> Vector:
-    return (edges[:, 1] - edges[:, 0]) % period / period
+def worst_duty_cycle(
+    waves: Waves, outputs: Sequence[Sequence[str]], frequencies: Vector, start: float, level: float
+) -> float:
+    """The one farthest from a half, among the taps of rings that run at these frequencies."""
+    widths = np.array([np.diff(tap_edges(waves, taps, start, level)).ravel() for taps in outputs])
+    duties = (widths * frequencies[:, None] % 1).ravel()
+    return float(duties[np.argmax(abs(duties - 0.5))])
