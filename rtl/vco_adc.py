@@ -10,7 +10,6 @@ from skyloom.behavioral.systems.vco_adc import logic
 from skyloom.behavioral.systems.vco_adc.params import Params
 from skyloom.rtl.design import Design, built_in
 from skyloom.rtl.icarus import Step
-from skyloom.rtl.yosys import Synthesis
 
 INPUTS = ("clk", "reset", "p", "n", "dem", "gain", "trim0", "trim1", "trim2")
 OUTPUTS = ("chop", "d", "out", "clipped")
@@ -87,13 +86,12 @@ def _tap_levels(edges: int) -> int:
     return sum((edges + 3 - tap) // 4 % 2 << tap for tap in range(4))
 
 
-def power(gates: Synthesis, params: Params, supply: float, samples: int = 32) -> tuple[float, float]:
-    """Watts in the counters and in the sampled logic, while they convert the published tone."""
-    steps = stimulus(params, 0.05 * np.sin(2 * np.pi * 1375 / params.fs * np.arange(samples))).steps
-    skip = 4 / params.fs
-    unclocked = [
-        steps[0],
-        *((time, {k: v for k, v in inputs.items() if k != "clk"}) for time, inputs in steps[1:]),
-    ]
-    counters = gates.power(unclocked, supply, skip)
-    return counters, gates.power(steps, supply, skip) - counters
+def activity(params: Params, samples: int = 32) -> list[Step]:
+    """The Verilog's inputs while it converts the published tone."""
+    return stimulus(params, 0.05 * np.sin(2 * np.pi * 1375 / params.fs * np.arange(samples))).steps
+
+
+def unclocked(steps: list[Step]) -> list[Step]:
+    """The same steps with the sample clock held, so that only the counters run."""
+    held = ((time, {k: v for k, v in inputs.items() if k != "clk"}) for time, inputs in steps[1:])
+    return [steps[0], *held]

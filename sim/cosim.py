@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from skyloom.sim.testbench import Testbench
 from skyloom.sim.waves import Waves
 
 _START = "from skyloom.sim.cosim_worker import main; main()"
+_INNER_RESISTANCE = re.compile(r" (nrd|nrs|rbodymod)=\S+")
 
 
 class SteeredRun:
@@ -24,6 +26,9 @@ class SteeredRun:
 
     `driven` gives the nets that `drive` may change, with their voltages at time zero. Each change is a ramp
     of `edge` seconds. Only `probes` are kept: nets, or currents such as `vvdd#branch`.
+
+    `lean` leaves out the body, source and drain resistance inside each FET, and so nine tenths of the
+    equations. That suits currents of microamps at megahertz.
     """
 
     def __init__(
@@ -33,6 +38,7 @@ class SteeredRun:
         driven: Mapping[str, float],
         probes: Sequence[str],
         edge: float = 1e-9,
+        lean: bool = False,
     ) -> None:
         if not driven:
             raise InputError("a steered run needs a net to drive")
@@ -44,6 +50,8 @@ class SteeredRun:
         job = bench.job(Tran(tran.stop + 4 * max(edge, tran.max_step), tran.max_step, uic=tran.uic))
         save = " ".join((".save", *vectors[1:]))
         self.deck = "\n".join(save if line.startswith(".save") else line for line in job.deck.split("\n"))
+        if lean:
+            self.deck = _INNER_RESISTANCE.sub(r" \1=0", self.deck)
         levels = {self._sources[net]: volts for net, volts in driven.items()}
         self._scratch = tempfile.TemporaryDirectory(prefix="skyloom-")
         self._process = subprocess.Popen(

@@ -66,12 +66,10 @@ def _recipe(system: str) -> ModuleType:
 
 
 def _method(request: Request) -> str:
-    folders = ["rtl", *(["layout"] if request.post_layout else [])]
+    folders = ["pdk", "rtl", "flows.calibration", *(["layout"] if request.post_layout else [])]
     roots = [Path(str(resources.files(f"skyloom.{folder}"))) for folder in folders]
     files = [path for root in roots for kind in ("*.py", "*.v") for path in root.rglob(kind)]
-    return digest(
-        [Path(str(_recipe(request.system).__file__)), *files], __version__ + library(request.corner).identity
-    )
+    return digest(files, __version__ + library(request.corner).identity)
 
 
 def _plain(name: str, setting: Any) -> Any:

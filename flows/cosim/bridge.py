@@ -33,6 +33,7 @@ class Wiring:
     probes: Sequence[str] = ()
     edge: float = 1e-9
     reset: Mapping[str, int] = field(default_factory=dict)  # inputs that are pulsed before the start
+    lean: bool = False  # as in `SteeredRun`
 
 
 class Bridge:
@@ -63,7 +64,9 @@ class Bridge:
                 self.digital.set(0, values)
             driven = {**wiring.sources, **self._levels(self.digital.read())}
             probes = [*wiring.probes, *(net for nets in wiring.to_verilog.values() for net in nets)]
-            self.analog = stack.enter_context(SteeredRun(bench, tran, driven, probes, wiring.edge))
+            self.analog = stack.enter_context(
+                SteeredRun(bench, tran, driven, probes, wiring.edge, wiring.lean)
+            )
             self._stack = stack.pop_all()
 
     def advance(self, time: float) -> Waves:
@@ -93,11 +96,9 @@ class Bridge:
         self.analog.drive(volts)
 
     def _levels(self, outputs: Mapping[str, int]) -> dict[str, float]:
-        """A net written `~name` gets the complement."""
         return {
-            net.lstrip("~"): self._wiring.high * ((outputs[port] >> bit % width & 1) ^ net.startswith("~"))
+            net: self._wiring.high * (outputs[port] >> bit & 1)
             for port, nets in self._wiring.to_spice.items()
-            if (width := sum(not net.startswith("~") for net in nets) or len(nets))
             for bit, net in enumerate(nets)
         }
 

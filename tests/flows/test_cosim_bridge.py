@@ -58,16 +58,16 @@ def test_a_flip_flop_and_an_inverter_toggle_each_other_while_every_fast_edge_is_
         1.8,
         inputs={"clk": 0, "reset": 0},
         reset={"reset": 1},
-        to_spice={"q": ["a", "~not_a"]},
+        to_spice={"q": ["a"]},
         to_verilog={"sensed": ["y"], "fast": ["ticks"]},
         outputs=["edges"],
-        probes=["a", "not_a"],
+        probes=["a"],
     )
     seen = []
     with Bridge(bench, Tran(1e-6, 2e-9), Design("loop", [tmp_path / "loop.v"]), wiring) as bridge:
         for half in range(1, 13):
             waves = bridge.advance(half * 50e-9)
-            assert waves.value("a") + waves.value("not_a") == pytest.approx(1.8)
+            assert waves.value("a") + waves.value("y") == pytest.approx(1.8, abs=0.01)
             seen.append(bridge.set(clk=half % 2))
     assert [row["q"] for row in seen[::2]] == [1, 0, 1, 0, 1, 0]
     assert [row["edges"] for row in seen] == list(range(5, 61, 5))

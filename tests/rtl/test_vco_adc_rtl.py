@@ -5,6 +5,7 @@ import pytest
 
 from skyloom.base.errors import InputError
 from skyloom.behavioral.systems.vco_adc.params import Params
+from skyloom.pdk.logic import CLOCK_EDGE, FLIP_FLOP_TOGGLE
 from skyloom.rtl import vco_adc
 from skyloom.rtl.design import built_in
 from skyloom.rtl.icarus import Icarus
@@ -72,7 +73,10 @@ def test_other_shapes_are_refused():
 def test_synthesises_without_a_latch_and_has_a_power():
     gates = synthesize(vco_adc.design(Params()))
     assert gates.flip_flops > 8 * 18
-    counters, sampled = vco_adc.power(gates, Params(), 1.8, samples=12)
-    slow, _ = vco_adc.power(gates, Params(f0=Params().f0 / 2), 1.8, samples=12)
+    usual, halved = (vco_adc.activity(Params(f0=f0), 12) for f0 in (4e6, 2e6))
+    counters, slow = (gates.power(vco_adc.unclocked(steps), skip=4 / 256e3) for steps in (usual, halved))
     assert slow == pytest.approx(counters / 2, rel=0.1)
-    assert sampled > 0
+    # Stage k of a counter sees 2·f0 / 2^k edges a second. Each clocks two flip-flops, and turns one over.
+    edges = 8 * sum(2 * 4e6 / 2**k for k in range(5))
+    assert counters == pytest.approx(edges * (2 * CLOCK_EDGE + FLIP_FLOP_TOGGLE), rel=0.15)
+    assert gates.power(usual, skip=4 / 256e3) > counters

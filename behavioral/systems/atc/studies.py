@@ -63,7 +63,7 @@ def mismatch(system: System[Params], params: Params, seed: int) -> Study:
 
 def capacitive_feedback(system: System[Params], params: Params, seed: int) -> Study:
     ideal, rows = replace(system.only(params), pump_current=0.0), []
-    for c_gain in (0.0, 69e-15, 220e-15):
+    for c_gain in (params.c_unit * units / 14 for units in (0, 69, 220)):
         setting = replace(ideal, c_gain=c_gain)
         found = run_tone(system, setting, seed).analysis.amplitude / system.plan(setting).amplitude
         rows.append((c_gain, 20 * math.log10(found * gain(setting)), 20 * math.log10(gain(setting))))
@@ -80,7 +80,7 @@ def capacitive_feedback(system: System[Params], params: Params, seed: int) -> St
     curves = {"model": (tones, 20 * np.log10(response)), "equation 1": (tones, 20 * np.log10(expected))}
     return Study(
         "Gain and bandwidth",
-        "CG sets the gain. The text's 69 fF spans 5 dB of its 41 to 53 dB; all of it takes 220 fF. The "
+        "CG sets the gain. The text's five units span 5 dB of its 41 to 53 dB; all of it takes 16. The "
         "response is drawn with the loop slowed to a tenth of the chopping frequency, to bring its pole "
         "into view.",
         {
