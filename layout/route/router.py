@@ -55,7 +55,7 @@ class Routed:
 def route(placed: Block, demands: Demands, margin: int) -> Routed:
     """Connect a block's terminals, using up to `margin` tracks around it. Raises Unroutable."""
     box = grown(placed.box, margin)
-    pins = _pin_bars(box, demands) if demands.pins else {}
+    pins, box = _pin_bars(box, demands) if demands.pins else ({}, box)
     placed = _with_bars(placed, pins)
     twin_nets = demands.mirror or {}
     delicate = [placed.delicate, *(t.nodes for t in placed.terminals if t.net in twin_nets and not t.weak)]
@@ -97,17 +97,20 @@ def _strands(demands: Demands, net: str) -> int:
     return max(1, min(math.ceil(abs(demands.currents.get(net, 0.0)) / STRAND_CURRENT), _MOST_STRANDS))
 
 
-def _pin_bars(box: Box, demands: Demands) -> dict[str, Box]:
-    """A long pin, on the lower and upper edges in turn, for each port that needs several wires."""
+def _pin_bars(box: Box, demands: Demands) -> tuple[dict[str, Box], Box]:
+    """A long pin, on the lower and upper edges in turn, for each port that needs several wires.
+
+    Also returns the box, widened if the pins need that.
+    """
+    wide = [port for port in demands.ports if _strands(demands, port) > 1]
+    needed = max(sum(2 * _strands(demands, port) + 2 for port in wide[side::2]) for side in (0, 1))
+    box = grown(box, max(0, (needed - (box[2] - box[0])) // 2), 0)
     bars, starts = {}, [box[0] + 2, box[0] + 2]
-    for port in demands.ports:
-        if (strands := _strands(demands, port)) > 1:
-            side = len(bars) % 2
-            bars[port] = (starts[side], box[1 + 2 * side], starts[side] + 2 * strands - 2, box[1 + 2 * side])
-            starts[side] += 2 * strands + 2
-            if bars[port][2] >= box[2]:
-                raise Unroutable([port])
-    return bars
+    for index, port in enumerate(wide):
+        side, length = index % 2, 2 * _strands(demands, port) - 2
+        bars[port] = (starts[side], box[1 + 2 * side], starts[side] + length, box[1 + 2 * side])
+        starts[side] += length + 4
+    return bars, box
 
 
 def _with_bars(placed: Block, bars: Mapping[str, Box]) -> Block:

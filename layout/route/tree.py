@@ -18,6 +18,8 @@ Edge = tuple[int, int]
 #: By level, the cost of a step along x and along y. Odd levels run up and down.
 _STEPS = np.array([(0, 0), (26, 12), (10, 24), (24, 10), (11, 25)], dtype=np.float64)
 _OFF_ROOF = _STEPS * np.array([[1], [1], [1], [1], [12]])
+#: A met3 node that the search first reaches by a via cannot go on down. These costs reach it along met3.
+_ALONG_MET3 = np.array([(0, 0), (30, 30), (30, 30), (11, 11), (30, 30)], dtype=np.float64)
 _NOWHERE = np.zeros(4, np.int64)
 
 
@@ -257,6 +259,8 @@ class _Tree:
             stop, waiting[index] = stops[index], False
             marked[stop.numbers] = True
             path = self.grid.path(self.sources, TERMINAL, stop.span, self.mode, self.steps)
+            if not path and self.mode == ALONE:
+                path = self.grid.path(self.sources, TERMINAL, stop.span, ALONE, _ALONG_MET3)
             marked[stop.numbers] = False
             (reached if path else missed).append(stop)
             if path:
