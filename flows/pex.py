@@ -68,7 +68,7 @@ def pex_of(
     result = Result(
         f"{source.name}: parasitics", folder, "pass", _metrics(found, corner, balances), {}, provenance
     )
-    result.messages = first_few([f"note: {note}" for note in paired.notes], "the report of `skyloom lvs`")
+    result.messages = first_few([f"note: {note}" for note in paired.notes], "what `skyloom lvs` writes")
     if GROUND in found.totals():
         result.messages.append("note: no tap or label ties the substrate to a net, so it is SPICE's ground")
     result.files |= {"netlist": f"{source.name}.pex.spice", "parasitics": "parasitics.csv"}

@@ -13,6 +13,7 @@ from skyloom.layout.lvs.pairing import Drawn, Wanted, pair_nets
 from skyloom.layout.lvs.parts import Part, agree, reduced
 from skyloom.layout.lvs.schematic import Schematic
 from skyloom.layout.masks import place
+from skyloom.pdk.devices import Fet
 from skyloom.schematics.circuit import Circuit
 
 
@@ -38,6 +39,8 @@ def compare(cell: db.Cell, circuit: Circuit, *, parasitics: bool = False) -> Com
     pinned, port_faults = _ports(layout, schematic)
     drawn = reduced(drawn_parts(layout), pinned.keys())
     wanted = reduced(schematic.parts, {schematic.same[port] for port in circuit.ports})
+    unlisted = _unlisted_dummies(drawn, wanted)
+    drawn = [part for part in drawn if part not in unlisted]
     nets = match_nets(drawn, wanted, pinned)
     audit = Audit(layout, drawn, wanted, pair_nets(drawn, wanted, pinned) if nets is None else nets)
     told = audit.differences
@@ -49,8 +52,23 @@ def compare(cell: db.Cell, circuit: Circuit, *, parasitics: bool = False) -> Com
         if told and free is not None:
             told = list(_misplaced(pinned, free)) or told
     differences = [*layout.problems, *schematic.problems, *port_faults, *told]
-    notes = [*layout.notes, *_perimeters(audit.pairs)]
+    notes = [*layout.notes, *_perimeters(audit.pairs), *_divisions(audit.pairs)]
+    notes += [
+        f"the schematic does not list the {part.model} dummies at {part.members[0].place}; "
+        "all their pins are on one net"
+        for part in unlisted
+    ]
     return Comparison(layout, schematic, audit.nets, audit.pairs, differences, notes)
+
+
+def _unlisted_dummies(drawn: list[Drawn], wanted: list[Wanted]) -> list[Drawn]:
+    """Devices with every pin on one net do nothing. They are compared if the schematic has any like them."""
+    listed = [part for part in wanted if part.inert]
+    return [
+        part
+        for part in drawn
+        if part.inert and not any(part.model == other.model and agree(part.l, other.l) for other in listed)
+    ]
 
 
 def drawn_parts(layout: LayoutNetlist) -> list[Drawn]:
@@ -101,3 +119,18 @@ def _perimeters(pairs: list[tuple[Drawn, Wanted]]) -> Iterator[str]:
         if part.kind == "diode" and not agree(drawn, asked):
             name = wanted.members[0].name
             yield f"{name}: the perimeter is {drawn:.4g} µm in the layout, and {asked:.4g} µm in the schematic"
+
+
+def _divisions(pairs: list[tuple[Drawn, Wanted]]) -> Iterator[str]:
+    """Totals decide, but a finger's width picks its model, and each segment adds its two ends."""
+    for part, wanted in pairs:
+        devices = [instance.part for instance in wanted.members]
+        if part.kind == "fet" and all(isinstance(device, Fet) for device in devices):
+            what, asked = "fingers", sum(d.nf * d.m for d in devices if isinstance(d, Fet))
+        elif part.kind == "resistor":
+            what, asked = "segments", len(devices)
+        else:
+            continue
+        if asked != len(part.members) and len(set(part.nets[:3])) > 1:
+            counts = f"{len(part.members)} in the layout and {asked} in the schematic"
+            yield f"{wanted.members[0].name}: its {what} are {counts}, which simulate differently"

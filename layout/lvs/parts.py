@@ -48,6 +48,11 @@ class Part(Generic[Net, Member]):
             return {"area": self.w * self.l * self.count}
         return {"w": self.w, "l": self.l, "count": self.count}
 
+    @property
+    def inert(self) -> bool:
+        """Whether every pin is on one net, as a dummy's are."""
+        return len(set(self.nets)) == 1
+
     def turned(self) -> "Part[Net, Member]":
         """The same device with its swappable pins swapped."""
         if self.kind not in SWAPPABLE:

@@ -84,7 +84,7 @@ class _Nodes:
             ):
                 groups[net]["port"].append(Terminal(piece, db.Box(label.point, label.point)))
         for drawn, _ in self._paired.pairs:
-            if len(set(drawn.nets)) == 1:  # dummies carry nothing, and as one node would bridge their net
+            if drawn.inert:  # dummies carry nothing, and as one node would bridge their net
                 continue
             for device in drawn.members:
                 for index, terminal in enumerate(device.terminals):

@@ -16,7 +16,7 @@ from skyloom.layout.lvs.matching import match_nets
 from skyloom.layout.lvs.parts import Part, reduced
 from skyloom.pdk.devices import Capacitance, Diode, Fet, Mim, Resistance, Resistor, StandardCell, cap_vpp
 from skyloom.pdk.install import package_root
-from skyloom.pdk.layers import LAYERS
+from skyloom.pdk.layers import LAYERS, PINS
 from skyloom.schematics.circuit import Circuit
 from skyloom.schematics.spice_reader import read_circuit
 
@@ -182,6 +182,28 @@ def test_passive_devices(resistor, mim, diode, told):
     assert bool(told) == bool(found)
 
 
+def test_a_dummy_is_compared_only_if_the_schematic_lists_one_like_it():
+    def with_dummy(w):
+        circuit = nand_circuit()
+        circuit.add("spare", Fet("nfet_01v8", w, 0.5), d="vss", g="vss", s="vss", b="vss")
+        return circuit
+
+    compiled = compile_layout(with_dummy(1))
+    found = compare(compiled.top, nand_circuit())
+    assert found.matches and "does not list the nfet_01v8 dummies" in found.notes[0]
+    assert "w is 1 µm in the layout, and 2 µm" in compare(compiled.top, with_dummy(2)).differences[0]
+    assert "spare (nfet_01v8 w=1 l=0.5) is missing" in differences(nand(), with_dummy(1))
+
+
+def test_other_fingers_match_with_a_note():
+    sketch = nand()
+    found = compare(sketch.top, changed("up_a", part=Fet("pfet_01v8_hvt", 1.0, 0.15, nf=2)))
+    assert found.matches
+    assert found.notes == [
+        "up_a: its fingers are 1 in the layout and 2 in the schematic, which simulate differently"
+    ]
+
+
 @pytest.mark.parametrize(
     ("name", "same"), [("04p4x04p6_m1m2_noshield", True), ("04p4x04p6_l1m1m2_noshield", False)]
 )
@@ -237,7 +259,7 @@ def test_other_peoples_layouts_match(shared_data, netlist):
     _layout, top = read_layout(next(path.parent.glob("*.gds*")))
     found = compare(top, read_circuit(path), parasitics="rcx" in netlist)
     assert found.differences == []
-    assert ["perimeter" in note for note in found.notes] == [True] * (netlist == "rc_osc_16M/schematic.spice")
+    assert any("perimeter" in note for note in found.notes) == (netlist == "rc_osc_16M/schematic.spice")
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -267,10 +289,22 @@ def count_nets(top):
         name: tracer.make_polygon_layer(top.layout().layer(*LAYERS[name]), name)
         for name in (*names, "capm", "poly_res")
     }
+    plate_vias = layer["via3"] & layer["capm"]
+    for plate in ("capm", "met4"):
+        tracer.connect(layer[plate])
+        tracer.connect(layer[plate], plate_vias)
     layer["poly"], layer["via3"] = layer["poly"] - layer["poly_res"], layer["via3"] - layer["capm"]
     for lower, upper in itertools.pairwise(names):
         tracer.connect(layer[lower])
         tracer.connect(layer[lower], layer[upper])
-    tracer.connect(layer["met4"])
+    pins = tracer.make_polygon_layer(top.layout().layer(*PINS["met3"]), "pins")
+    tracer.connect(layer["met3"], pins)
+    combs = layer["met1"] & tracer.make_polygon_layer(top.layout().layer(*LAYERS["mom"]), "mom")
+    tracer.connect(layer["met1"], combs)
     tracer.extract_netlist()
-    return len(list(tracer.netlist().top_circuit().each_net()))
+    nets = tracer.netlist().top_circuit().each_net()
+    # Metal that reaches neither a pin nor a device, such as a stub or a dummy comb, is no net.
+    return sum(
+        any(tracer.shapes_of_net(net, on).count() for on in (pins, layer["licon"], combs, layer["capm"]))
+        for net in nets
+    )
