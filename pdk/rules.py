@@ -191,6 +191,7 @@ SEPARATION: dict[tuple[str, str], int] = {
     ("rpm", "nsdm"): 200,
     ("rpm", "poly"): 200,
     ("rpm", "hvntm"): 185,
+    ("urpm", "nwell"): 700,  # Tiny Tapeout's own rule
     ("capm", "via2"): 140,
     ("capm", "via3"): 140,
     ("capm", "met3"): 1340,  # met3 other than its own bottom plate

@@ -183,6 +183,7 @@ def _resistors(m: Masks) -> Iterator[Check]:
     yield _separation(m, "poly_res", "tap", resistors)
     yield _separation(m, "rpm", "nsdm", m["rpm"] | m["urpm"])
     yield _separation(m, "rpm", "hvntm", m["rpm"] | m["urpm"])
+    yield _separation(m, "urpm", "nwell")
 
 
 def _advice(m: Masks) -> Iterator[Check]:

@@ -39,6 +39,7 @@ FAULTS = {
         .draw("mcon", -785, 1115, -615, 1285)
         .draw("met1", -815, 1085, 0, 1315)
     ),
+    "urpm.space.nwell": lambda s: s.draw("urpm", 0, 3500, 2000, 5500),
     "met1.antenna": antenna,
 }
 UNSEEN_BY_DECK = ("poly.endcap", "implant.missing", "nsdm.enclosure", "diff.enclosure.licon", "met1.antenna")
