@@ -1,15 +1,19 @@
 """Finds the layout intent of a netlist that states none: pairs, their symmetric halves, mirrors and arrays."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
 
-from skyloom.pdk.devices import MAX_UNITS, Fet, Mim, Mom, StandardCell, on_grid
+from skyloom.pdk.devices import MAX_UNITS, Device, Diode, Fet, Mim, Mom, Resistor, StandardCell, on_grid
 from skyloom.schematics.circuit import Circuit, Instance
+
+#: The longest segment, in µm, of a resistor that has to be divided.
+_SEGMENT = 50.0
 
 
 def with_intent(circuit: Circuit) -> tuple[Circuit, list[str]]:
-    """A copy that is ready for layout, and a line for each size that had to move onto the grid.
+    """A copy that is ready for layout, and a line for each size that is drawn otherwise.
 
     Equal devices in parallel become one device of several units.
     """
@@ -35,19 +39,31 @@ def with_intent(circuit: Circuit) -> tuple[Circuit, list[str]]:
 
 
 def _tidied(circuit: Circuit, instance: Instance, notes: list[str]) -> Instance:
-    """A FET with fingers on the grid, and its source where its bulk is if either end is there."""
+    """A device in a size that can be drawn. A FET gets its source where its bulk is, if either end is there."""
     part, nets = instance.part, instance.nets
-    if not isinstance(part, Fet):
-        return instance
-    if nets["d"] == nets["b"] != nets["s"]:
+    if isinstance(part, Fet) and nets["d"] == nets["b"] != nets["s"]:
         nets = {**nets, "d": nets["s"], "s": nets["d"]}
-    width = round(on_grid(part.finger_width) * part.nf, 3)
-    if part.problem() and not replace(part, w=width).problem():
-        notes.append(
-            f"{circuit.name}/{instance.name}: w={part.w:g} µm is drawn as {width:g}, to be on the grid"
-        )
-        part = replace(part, w=width)
+    if not isinstance(part, Circuit) and part.problem():
+        drawn, how = _drawable(part)
+        if not drawn.problem():
+            notes.append(f"{circuit.name}/{instance.name}: {how}")
+            part = drawn
     return Instance(instance.name, part, nets)
+
+
+def _drawable(part: Device) -> tuple[Device, str]:
+    """What a person would draw for a size that schematics allow and layout does not."""
+    if isinstance(part, Fet):
+        width = round(on_grid(part.finger_width) * part.nf, 3)
+        return replace(part, w=width), f"w={part.w:g} µm is drawn as {width:g}, to be on the grid"
+    if isinstance(part, Diode) and part.w * part.l > 0:
+        side = on_grid(math.sqrt(part.w * part.l))
+        return replace(part, w=side, l=side), f"its area is drawn as a square of {side:g} µm"
+    if isinstance(part, Resistor) and 0 < part.l < _SEGMENT * MAX_UNITS:
+        count = math.ceil(part.l / _SEGMENT)
+        drawn = replace(part, l=on_grid(part.l / count), segments=part.segments * count)
+        return drawn, f"l={part.l:g} µm is drawn as {count} × {drawn.l:g}"
+    return part, ""
 
 
 def _merged(instances: Iterable[Instance]) -> list[Instance]:

@@ -11,6 +11,8 @@ from stock import stock
 from skyloom import Cell, Circuit, Mim, Mom, StandardCell, nfet_01v8, res_xhigh_po
 from skyloom.base.errors import InputError, RunError
 from skyloom.flows import post_layout
+from skyloom.flows.cell_subject import CellSubject
+from skyloom.flows.loading import load_cell
 from skyloom.flows.lvs import lvs
 from skyloom.flows.pex import pex
 from skyloom.layout import compiler
@@ -18,6 +20,7 @@ from skyloom.layout.lvs.compare import compare
 from skyloom.pdk.devices import Capacitance, Resistance
 from skyloom.schematics.calls import calls
 from skyloom.schematics.spice_writer import to_spice
+from skyloom.sim.conditions import Condition
 
 
 @dataclass(frozen=True)
@@ -162,6 +165,18 @@ def test_one_extraction_serves_all_corners_and_threads(tmp_path, monkeypatch):
     next(tmp_path.glob("parasitics/*.json")).write_text('{"format": 1, "capac')
     assert (total("tt"), len(compiled)) == (typical, 2)
     assert total("tt", Sample(width=16)) != typical
+
+
+def test_an_engine_without_a_cache_extracts_afresh_and_once(tmp_path, monkeypatch, engine):
+    monkeypatch.setenv("SKYLOOM_CACHE", str(tmp_path))
+    cell = load_cell("pseudo_resistor")
+    post_layout.extracted_circuit(cell)
+    compiled, real = [], compiler.compile_layout
+    monkeypatch.setattr(compiler, "compile_layout", lambda circuit: compiled.append(1) or real(circuit))
+    subject = CellSubject(cell, post_layout=True)
+    for corner in ("tt", "ss_hh"):
+        subject.lab(engine, Condition(corner, 27, 1.8))
+    assert len(compiled) == 1
 
 
 def test_a_layout_that_fails_lvs_is_not_simulated(monkeypatch):

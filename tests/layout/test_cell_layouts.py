@@ -12,7 +12,7 @@ from skyloom.layout.lvs.compare import compare
 from skyloom.schematics.circuit import Circuit
 from skyloom.schematics.matching import groups, units
 
-SETS_PER_CELL = 12
+SETS_PER_CELL = 11
 
 
 def clean(circuit):
