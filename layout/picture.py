@@ -20,6 +20,9 @@ _INCHES, _DPI = 10.0, 130
 # In a view wider than this, in µm, contacts are left out: they would only blur what is under them.
 _FINE_SPAN = 150
 
+# The height of a line of pin names, as a share of the view.
+_LINE = 0.013
+
 
 def layout_picture(cell: db.Cell, window: db.DBox | None = None, marks: Sequence[db.DBox] = ()) -> bytes:
     """A PNG of a cell, or of a window on it, with its pins named, its axes in µm, and each mark ringed."""
@@ -41,9 +44,8 @@ def layout_picture(cell: db.Cell, window: db.DBox | None = None, marks: Sequence
         frameon=False,
         fontsize=8,
     )
-    for text in _labels(cell):
-        if view.contains(db.DPoint(text.x, text.y)):
-            _name_pin(axes, text, view)
+    texts = [text for text in _labels(cell) if view.contains(db.DPoint(text.x, text.y))]
+    _name_pins(axes, texts, view, _LINE * span)
     for mark in marks:
         radius = max(mark.width(), mark.height()) / 2 + 0.015 * span
         axes.add_artist(
@@ -68,23 +70,36 @@ def _draw_layer(axes: Axes, cell: db.Cell, name: str, view: db.DBox) -> Patch | 
     return Patch(facecolor=face, edgecolor=edge, label=name)
 
 
-def _name_pin(axes: Axes, text: db.DText, view: db.DBox) -> None:
-    """Write a label so that it points away from the nearest edge."""
-    upright = min(text.y - view.bottom, view.top - text.y) < min(text.x - view.left, view.right - text.x)
-    if upright:
-        across, up = "center", "bottom" if text.y > view.center().y else "top"
-    else:
-        across, up = "left" if text.x > view.center().x else "right", "center"
-    axes.text(
-        text.x,
-        text.y,
-        f" {text.string} ",
-        size=6.5,
-        rotation=90 * upright,
-        ha=across,
-        va=up,
-        parse_math=False,
-    )
+def _name_pins(axes: Axes, texts: Sequence[db.DText], view: db.DBox, pitch: float) -> None:
+    """Write each label so that it points away from the nearest edge, and at least `pitch` from the next."""
+    edges: dict[tuple[bool, bool], list[db.DText]] = {}
+    for text in texts:
+        upright = min(text.y - view.bottom, view.top - text.y) < min(text.x - view.left, view.right - text.x)
+        far = text.y > view.center().y if upright else text.x > view.center().x
+        edges.setdefault((upright, far), []).append(text)
+    for (upright, far), names in edges.items():
+        names.sort(key=lambda text: text.x if upright else text.y)
+        spots = _spread([text.x if upright else text.y for text in names], pitch)
+        out = pitch if far else -pitch
+        for text, spot in zip(names, spots, strict=True):
+            end = (spot, text.y + out) if upright else (text.x + out, spot)
+            axes.plot((text.x, end[0]), (text.y, end[1]), color="black", linewidth=0.3)
+            axes.text(
+                *end,
+                text.string,
+                size=6.5,
+                rotation=90 * upright,
+                ha="center" if upright else "left" if far else "right",
+                va=("bottom" if far else "top") if upright else "center",
+                parse_math=False,
+            )
+
+
+def _spread(places: Sequence[float], pitch: float) -> list[float]:
+    """Ascending places, moved apart to a pitch: the mean of pushing them up and pushing them down."""
+    steps = pitch * np.arange(len(places))
+    slack = np.array(places) - steps
+    return list((np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2 + steps)
 
 
 def _labels(cell: db.Cell) -> list[db.DText]:
