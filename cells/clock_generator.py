@@ -43,6 +43,8 @@ class ClockGenerator(Cell):
     can rise only once the other's copy has fallen at its own pin, so a heavier load cannot close the gap.
     """
 
+    logic_inputs = "clk"
+    logic_outputs = "p*"
     samples = 100
 
     charge: Fet = param(pfet_01v8_lvt(w=0.42, l=5), "charges a delay's capacitor")
@@ -74,11 +76,11 @@ class ClockGenerator(Cell):
 
     @bench("gap", "delay", "power")
     def phases(self, lab: Lab) -> dict[str, float]:
-        tb, period = lab.testbench().options(reltol=1e-3), 1 / self.frequency
+        tb, period = lab.testbench().options(reltol=1e-3, method="gear"), 1 / self.frequency
         tb.voltage("clk", wave=pulse(0, lab.supply, period, delay=period / 100))
         for phase in PHASES:
             tb.capacitor(phase, "0", self.load)
-        waves = tb.run(Tran(period, period / 100))
+        waves = tb.run(Tran(period, period / 400))
         times = phase_times(waves, OFF * lab.supply)
         shown = waves.x < period / 100 + 2 * (times["gap"] + times["delay"])
         shown &= waves.x > period / 100 - 3e-9

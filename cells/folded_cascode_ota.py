@@ -31,6 +31,7 @@ class FoldedCascodeOta(Cell):
     makes no offset. The inputs' common mode is `vcm` too.
     """
 
+    logic_inputs = "p1 p2 b2 b4"
     samples = 100
 
     pair: Fet = param(nfet_01v8_lvt(w=40, l=1, nf=4), "input pair")
@@ -112,7 +113,12 @@ class FoldedCascodeOta(Cell):
             "current": Limit("A", "Largest difference of the output currents, at the lowest step"),
             "noise": Limit("V/√Hz", "Input-referred at 100 kHz, at the lowest step"),
             "settling_error": Limit(
-                "V", "Worst of a conversion's eight transfers, on 100 fF units", max=LSB / 2
+                "V",
+                "From the final value, in the worst of a conversion's transfers on 100 fF units",
+                max=LSB / 2,
+            ),
+            "transfer_error": Limit(
+                "V", "The same from the ideal step: with finite gain, strays and feedthrough"
             ),
             "level_error": Limit("V", "Largest distance of the outputs' mean from `vcm`, after a transfer"),
             "power": Limit("W", "Over a conversion at 90 kS/s, with the bias branches and the reference"),
@@ -167,7 +173,7 @@ class FoldedCascodeOta(Cell):
             "noise": measure.at_frequency(*held.noise(10, 1e6), 1e5),
         }
 
-    @bench("settling_error", "level_error", "power", "saving", "total_saving", flows=("sim", "corners"))
+    @bench("*_error", "power", "*saving", flows=("sim", "corners"))
     def conversion(self, lab: Lab) -> dict[str, float]:
         stepped = conversion_steps(lab, self.current)
         lowest, highest = (self._bench(lab, step).response()[0].power() for step in (1, 4))

@@ -7,12 +7,14 @@ from skyloom.cells.base import Cell, bench
 from skyloom.cells.benches.comparator import ComparatorBench
 from skyloom.cells.parts.charge_halving import COMMON_MODE, MIRROR_UNIT, PERIOD, REFERENCE_CURRENT
 from skyloom.cells.parts.gates import add_gate
-from skyloom.pdk.devices import Fet, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_hvt, pfet_01v8_lvt
+from skyloom.pdk.devices import Fet, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_lvt
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim.lab import Lab
 from skyloom.sim.spec import Limit, Spec
 from skyloom.sim.testbench import Testbench
 
+STEPS = 100
+"""Time steps in a period. On much longer steps the solver holds the latch in balance, or turns it round."""
 OVERDRIVES = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
 
 
@@ -26,9 +28,12 @@ class LatchComparator(Cell):
 
     samples = 60
 
-    pair: Fet = param(nfet_01v8(w=32, l=1, nf=4), "input pair")
-    latch_n: Fet = param(nfet_01v8_lvt(w=1, l=0.5), "cross-coupled NMOS")
-    latch_p: Fet = param(pfet_01v8_lvt(w=1, l=2), "cross-coupled PMOS")
+    pair: Fet = param(nfet_01v8(w=32, l=1.5, nf=4), "input pair")
+    latch_n: Fet = param(nfet_01v8_lvt(w=0.6, l=0.5), "cross-coupled NMOS")
+    latch_p: Fet = param(pfet_01v8_lvt(w=0.42, l=2), "cross-coupled PMOS")
+    limit: Fet = param(
+        nfet_01v8(w=0.42, l=0.5), "limits an output inverter's current while the latch decides"
+    )
     mirror: Fet = param(MIRROR_UNIT, "unit of the current mirror")
     tail: int = param(2, "units in the tail", min=1, max=16)
     current: float = param(REFERENCE_CURRENT, "reference current", unit="A", min=10e-9, max=1e-6)
@@ -51,9 +56,10 @@ class LatchComparator(Cell):
             # Takes back the charge with which `clear` would lift the node over the supply.
             c.add("cancel", pfet_01v8(w=0.42, l=0.3), d="fallp", g="clkb", s="fallp", b="vdd")
             c.add("level", pfet_01v8_lvt(w=0.42, l=0.35), d="drainp", g="clk", s="drainn", b="vdd")
-            c.add("sense_p", pfet_01v8_hvt(w=0.42, l=0.15), d="set", g="fallp", s="vdd", b="vdd")
+            c.add("sense_p", small_p, d="set", g="fallp", s="vdd", b="vdd")
             c.add("sense_n", small_n, d="set", g="fallp", s="footp", b="vss")
-            c.add("limit", nfet_01v8(w=0.42, l=2), d="footp", g="iref", s="vss", b="vss")
+            c.add("limit", self.limit, d="footp", g="iref", s="vss", b="vss")
+            c.add("empty", small_n, d="footp", g="clkb", s="vss", b="vss")
             add_gate(c, "hold", "nor2_1", A="outp", B="set", Y="outn")
         return c
 
@@ -73,9 +79,9 @@ class LatchComparator(Cell):
 
     def _bench(self, lab: Lab) -> ComparatorBench:
         def bias(tb: Testbench) -> None:
-            tb.options(reltol=1e-4).current("iref", self.current)
+            tb.current("iref", self.current)
 
-        return ComparatorBench(lab, bias, COMMON_MODE, PERIOD)
+        return ComparatorBench(lab, bias, COMMON_MODE, PERIOD, steps=STEPS)
 
     @bench("delay", "energy", "power", "kickback", flows=("sim", "corners"))
     def decision(self, lab: Lab) -> dict[str, float]:

@@ -9,7 +9,7 @@ from skyloom.cells.benches.stepped_amplifier import staircase, tie
 from skyloom.cells.clock_generator import ClockGenerator
 from skyloom.cells.folded_cascode_ota import FoldedCascodeOta
 from skyloom.cells.latch_comparator import LatchComparator
-from skyloom.cells.parts.charge_halving import COMMON_MODE, FULL_SCALE, REFERENCE_CURRENT
+from skyloom.cells.parts.charge_halving import COMMON_MODE, FULL_SCALE
 from skyloom.cells.parts.gates import add_antenna_diodes, add_gate
 from skyloom.pdk.devices import Fet, Mim, nfet_01v8, nfet_01v8_lvt, on_grid, pfet_01v8, pfet_01v8_lvt
 from skyloom.schematics.circuit import Circuit
@@ -19,6 +19,14 @@ from skyloom.sim.testbench import Testbench
 
 PORTS = "inp inn refp refn vcm iref vdd vss clk amp add sub b2 b4 g0 g1 g2 cmp outp outn"
 _GAIN_BITS = range(3)
+_HALVER_CONTROLS = ("transfer", "p1", "p2", "p2d", "add", "sub")
+_COMPARATOR = LatchComparator(
+    pair=nfet_01v8(w=8, l=0.5, nf=2),
+    latch_n=nfet_01v8_lvt(w=1, l=0.5),
+    latch_p=pfet_01v8_lvt(w=1, l=2),
+    limit=nfet_01v8(w=0.8, l=0.5),
+)
+"""Its offset moves every code alike, so a small pair, which loads the amplifier less, will do."""
 
 
 @dataclass(frozen=True)
@@ -34,38 +42,59 @@ class PgAdcCore(Cell):
     logic_outputs = "cmp"
     samples = 20
 
-    unit: float = param(350e-15, "C1, C2, C3 and each unit of C4", unit="F", min=50e-15, max=1e-12)
+    unit: float = param(380e-15, "C1, C2, C3 and each unit of C4", unit="F", min=50e-15, max=1e-12)
     c1_error: float = param(0.0, "relative error planted in C1", min=-0.2, max=0.2)
     c2_error: float = param(0.0, "relative error planted in C2", min=-0.2, max=0.2)
     c3_error: float = param(0.0, "relative error planted in C3", min=-0.2, max=0.2)
     switch: Fet = param(nfet_01v8_lvt(w=0.42, l=0.15), "switch at the common mode")
     high_switch: Fet = param(nfet_01v8_lvt(w=0.55, l=0.35), "switch that carries the reference")
-    current: float = param(REFERENCE_CURRENT, "reference current", unit="A", min=10e-9, max=1e-6)
-    ota: FoldedCascodeOta = param(FoldedCascodeOta(), "amplifier")
-    comparator: LatchComparator = param(
-        LatchComparator(pair=nfet_01v8(w=8, l=0.5, nf=2), tail=2), "comparator"
-    )
+    ota: FoldedCascodeOta = param(FoldedCascodeOta(current=78e-9), "amplifier; its `current` is the core's")
+    comparator: LatchComparator = param(_COMPARATOR, "comparator")
     clocks: ClockGenerator = param(ClockGenerator(), "clocks")
 
     def circuit(self) -> Circuit:
         c = Circuit("pg_adc_core", ports=PORTS)
-        ota = self.ota.circuit()
-        c.add("ota", ota, **_wired(ota, inp="sump", inn="sumn", outp="outn", outn="outp", p1="p1d", p2="p2d"))
-        decide = self.comparator.circuit(diode=False)
+        integrator, decide = self._integrator(), self.comparator.circuit(diode=False)
+        c.add("integrator", integrator, **_wired(integrator))
         c.add(
             "comparator", decide, **_wired(decide, inp="outp", inn="outn", clk="p1", outp="cmp", outn="cmpb")
         )
         clocks, sampling = self.clocks.circuit(), _sampling_clocks()
         c.add("clocks", clocks, **_wired(clocks))
         c.add("sampling", sampling, **_wired(sampling))
-        for noisy in (decide, clocks, sampling):
-            noisy.shield()
-        sampler, halver = self._sampler(), self._halver()
+        for block in (decide, clocks, sampling):
+            block.shield()
+        # With a diode on each flank, these nets cross both summing nodes alike on the way to their pins.
+        flank = Circuit("flank", ports="add sub vss")
+        add_antenna_diodes(flank, "add", "sub")
+        with c.mirrored(inp="inn", refp="refn", sump="sumn", outp="outn"):
+            c.add("flank", flank, **_wired(flank))
+        return c
+
+    def _integrator(self) -> Circuit:
+        """All that touches the summing nodes. 0.2 fF from `cmp` to one of them would cost a quarter of an LSB."""
+        analog = "inp inn refp refn sump sumn outp outn vcm iref vdd vss"
+        controls = "p1 p1d p2 p2d add sub b2 b4 g0 g1 g2 reset track track_b track_late transfer"
+        c = Circuit("integrator", ports=f"{analog} {controls}")
+        ota, sampler, halvers = self.ota.circuit(), self._sampler(), self._halvers()
+        c.add("ota", ota, **_wired(ota, inp="sump", inn="sumn", outp="outn", outn="outp", p1="p1d", p2="p2d"))
+        c.add("halvers", halvers, **_wired(halvers))
         with c.mirrored(inp="inn", refp="refn", outp="outn", sump="sumn"):
             c.add("c3", self._capacitor(self.c3_error), top="sump", bottom="outp")
             c.add("reset", self._wide_switch, d="outp", g="reset", s="sump", b="vss")
             c.add("sampler", sampler, **_wired(sampler, signal="inp", sum="sump"))
-            c.add("halver", halver, **_wired(halver, ref="refp", base="vcm", same="sump", other="sumn"))
+        return c
+
+    def _halvers(self) -> Circuit:
+        """Both sides, wired as mirror images: a clock that couples to one side more adds to every step."""
+        c = Circuit("halvers", ports=("refp", "refn", "sump", "sumn", "vcm", "vss", *_HALVER_CONTROLS))
+        side = self._halver()
+        with c.mirrored(refp="refn", sump="sumn", movedp="movedn"):
+            c.add(
+                "side",
+                side,
+                **_wired(side, ref="refp", base="vcm", moved="movedp", same="sump", other="sumn"),
+            )
         return c
 
     @property
@@ -94,8 +123,9 @@ class PgAdcCore(Cell):
 
         There C1 and its switch mirror C2 and its switch, which makes their strays equal.
         """
-        controls = ("transfer", "p1", "p2", "p2d", "add", "sub")
-        c = Circuit("halver", ports="ref base vcm same other vss " + " ".join(controls))
+        c = Circuit(
+            "halver", ports=("ref", "base", "vcm", "moved", "same", "other", "vss", *_HALVER_CONTROLS)
+        )
         c.shield()
         c.add("c1", self._capacitor(self.c1_error), top="held", bottom="base")
         c.add("c2", self._capacitor(self.c2_error), top="halved", bottom="moved")
@@ -111,7 +141,7 @@ class PgAdcCore(Cell):
         for control, target in (("sub", "same"), ("add", "other")):
             c.add(control, self.switch, d="moved", g=control, s=f"to_{target}", b="vss")
             c.add(f"{control}_step", self.switch, d=f"to_{target}", g="p2", s=target, b="vss")
-        add_antenna_diodes(c, *controls)
+        add_antenna_diodes(c, *_HALVER_CONTROLS)
         return c
 
     def _capacitor(self, error: float = 0.0, units: int = 1) -> Mim:
@@ -137,17 +167,18 @@ class PgAdcCore(Cell):
 
         A chip gets there in a few conversions. Here ideal switches do, which open after 5 ns.
         """
-        tb.options(reltol=3e-5, chgtol=1e-11, bypass=1, method="gear").current(
-            "iref", self.current, source="vdd"
+        tb.options(reltol=3e-5, chgtol=1e-11, bypass=1, pivrel=1e-6, method="gear").current(
+            "iref", self.ota.current, source="vdd"
         )
         for net, share in (("vcm", 0.0), ("refp", 0.5), ("refn", -0.5)):
             tb.voltage(net, COMMON_MODE + share * FULL_SCALE)
         tb.voltage("rest", wave=staircase(1, [(4e-9, 0)]))
-        floating = [f"sampler_{half}.stored{bit}" for half in "ab" for bit in _GAIN_BITS]
+        floating = [f"integrator.sampler_{half}.stored{bit}" for half in "ab" for bit in _GAIN_BITS]
         tie(
             tb,
             "rest",
-            {"ota.control": "iref"} | dict.fromkeys(("sump", "sumn", "outp", "outn", *floating), "vcm"),
+            {"integrator.ota.control": "iref"}
+            | dict.fromkeys(("sump", "sumn", "outp", "outn", *floating), "vcm"),
         )
         return tb
 

@@ -25,8 +25,10 @@ from skyloom.sim.waves import Waves
 LOGIC = ("clk", "amp", "add", "sub", "b2", "b4", "g0", "g1", "g2")
 GAINS = (1, 8)
 NUDGE = 20e-9
-PHASES_DONE, UNDECIDED = 18e-9, 45e-9
-"""After an edge of the clock: the phases have changed, and the comparator has not yet moved."""
+UNDECIDED = 45e-9
+"""After an edge of the clock, the comparator has not yet moved."""
+RESTARTS = (18e-9, 27e-9, UNDECIDED)
+"""After each edge, while the phases settle. On ever longer steps the solver would overshoot the rails."""
 CLEAR = 30e-3
 """A residue that the comparator must get right even on this bench's time steps, too long for its latch."""
 
@@ -43,6 +45,10 @@ def converted(gain: int, share: float) -> Sample:
     """The sample with the steps that an ideal converter takes."""
     code = min(int((share + 1) * 2 ** (BITS - 1)), 2**BITS - 1)
     return Sample(gain, share, tuple(1 if code >> bit & 1 else -1 for bit in range(BITS - 1, 0, -1)))
+
+
+OPPOSITES = converted(1, 0.925), converted(1, -0.925)
+"""The two conversions. Only their fifth and sixth steps turn round."""
 
 
 def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vector]:
@@ -70,9 +76,9 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
         cycle += 2 + len(signs)
     for edge in range(1, 2 * cycle + 1):
         put(edge / 2, clk=edge % 2 == 0)
-    # A corner in any source makes the solver start afresh. Without one, it overshoots the slow phases.
-    marks = [(edge * PERIOD / 2 + PHASES_DONE, edge % 2) for edge in range(1, 2 * cycle)]
-    tb.voltage("mark", wave=pwl([(0, 0), *marks]))
+    # A corner in any source makes the solver start afresh, with a short step.
+    marks = [edge * PERIOD / 2 + late for edge in range(1, 2 * cycle) for late in RESTARTS]
+    tb.voltage("mark", wave=pwl((time, index % 2) for index, time in enumerate([0, *marks])))
     for net, wave in changes.items():
         first = {"clk": supply, "inp": wave[0][1] if wave else 0, "inn": wave[0][1] if wave else 0}.get(
             net, 0
@@ -87,8 +93,8 @@ class Steps:
 
     `offsets` are the amplifier's at each step's bias, and `unsettled` is what the step leaves at its input.
     The comparator sees both, times `closed_gain`. An offset also stays on C1, where it makes
-    later steps depend on the directions of earlier ones. After layout, the wire of the last decision
-    adds ±`pull` to the next.
+    later steps depend on the directions of earlier ones. The wires that hold the last decision, and the
+    switches that they steer, add ±`pull` to the next, and take it back when they change.
     """
 
     weights: Vector
@@ -127,10 +133,17 @@ def identify(signs: Sequence[int], charges: Vector, inputs: Vector, closed_gain:
     """The steps of a conversion with these `signs` (first row) and of its opposite (second row).
 
     `charges` are C3's at each decision, and `inputs` the amplifier's inverting input after each step.
+    `pull` is the comparator's. That of `add` and `sub` shows only in steps that turn round. It is what keeps
+    the last three weights from being a geometric series plus a constant, so `signs` must be as in `OPPOSITES`.
     """
     taken = -np.diff(charges)
     weights, unsettled = ((both[0] - both[1]) / 2 * signs for both in (taken, inputs))
-    steps = Steps(weights, taken.mean(0), inputs.mean(0), unsettled, closed_gain, pull)
+    ratio = (weights[2] - weights[3]) / (weights[1] - weights[2])
+    turns, series = np.diff(signs, prepend=0) * signs, np.array([ratio, -1 - ratio, 1])
+    steered = -float(series @ weights[-3:] / (series @ turns[-3:]))
+    steps = Steps(
+        weights + steered * turns, taken.mean(0), inputs.mean(0), unsettled, closed_gain, pull + steered
+    )
     return replace(steps, even=steps.even - steps.memory(signs))
 
 
@@ -163,7 +176,7 @@ class Transfer(NamedTuple):
 def transfer(lab: Lab, tb: Testbench) -> Transfer:
     """Measure the core, which `tb` has powered up."""
     lone = [Sample(8, 0.5), Sample(8, -0.98), Sample(8, 0.98), Sample(1, 0.5)]
-    samples = [*lone, converted(1, 0.92), converted(1, -0.92)]
+    samples = [*lone, *OPPOSITES]
     strobes = drive(tb, lab.supply, samples)
     _add_emptying(tb)
     quiet = strobes[-1][-1] + 0.7 * PERIOD
