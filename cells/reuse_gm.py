@@ -45,13 +45,13 @@ class ReuseGm(Cell):
     cascode_diode: Fet = param(nfet_01v8(w=0.6, l=19), "sets the NMOS cascodes' gates")
     switch: Fet = param(nfet_01v8_lvt(w=24, l=0.9, nf=4), "demodulator's switches")
     input_switch: Fet = param(nfet_01v8_lvt(w=1, l=0.35), "half of an input chopper's switch")
-    coupling: Mim = param(Mim(22, 22, 4), "each input capacitor")
+    coupling: Mim = param(Mim(16, 30, 4), "each input capacitor")
     pseudo: Fet = param(pfet_01v8_lvt(w=0.5, l=8), "pseudo-resistors")
     start_switch: Fet = param(pfet_01v8_lvt(w=2, l=0.4), "shorts a pseudo-resistor while `run` is low")
     load: Fet = param(
         nfet_01v8_lvt(w=0.6, l=19), "unit of the ripple stage's load, which sets the gates' level"
     )
-    dac_source: Fet = param(pfet_01v8_lvt(w=0.6, l=8), "current source of one DAC element")
+    dac_source: Fet = param(pfet_01v8_lvt(w=0.84, l=11, nf=2), "current source of one DAC element")
     dac_switch: Fet = param(pfet_01v8_lvt(w=1, l=0.5), "switches of the DAC and its demodulator")
     integrator: Mim = param(Mim(20, 20), "each half of the ripple stage's capacitor")
     supply: float = param(

@@ -92,6 +92,25 @@ def test_each_technique_of_ffmc_ota_pays(engine: Engine) -> None:
     assert run.values["neutralised_dc_capacitance"] > 1e-12
 
 
+@pytest.mark.full
+def test_layout_costs_ffmc_ota_little_bandwidth_and_phase(engine: Engine) -> None:
+    before, after = (
+        CellSubject(FfmcOta(), only=["open_loop"], post_layout=laid).run(engine, Condition()).values
+        for laid in (False, True)
+    )
+    assert after["input_capacitance"] > before["input_capacitance"]
+    assert after["ugb"] > 0.9 * before["ugb"]
+    assert after["phase_margin"] > before["phase_margin"] - 5
+
+
+def test_a_slow_ffmc_ota_still_has_its_slew_rate_measured(engine: Engine) -> None:
+    """The input pair's tail current charges the Miller capacitors, and the feedforward path helps a little."""
+    cell = FfmcOta(current=0.5e-6, miller=Mim(20, 20, 2))
+    found = CellSubject(cell, only=["step"]).run(engine, Condition()).values
+    assert found["settling"] > 0.6e-6
+    assert found["slew"] == pytest.approx(cell.input_units * cell.current / cell.miller.farads, rel=0.3)
+
+
 def test_ffmc_ota_fails_its_phase_margin_without_feedforward(engine: Engine) -> None:
     subject = CellSubject(replace(FfmcOta(), feedforward=False), only=["open_loop"])
     assert subject.run(engine, Condition()).status(subject.limits) == "fail"

@@ -44,6 +44,15 @@ def test_mismatch_falls_with_the_root_of_the_weight(engine: Engine, kind: str) -
     assert many.std() / one.std() == pytest.approx(4, rel=0.25)
 
 
+@pytest.mark.full
+@pytest.mark.parametrize("kind", ["mim", "mom"])
+def test_eight_bits_hold_half_an_lsb_with_wiring_and_mismatch(engine: Engine, kind: str) -> None:
+    subject = CellSubject(CapArray(kind=kind), "mc", post_layout=True)
+    runs = [subject.run(engine, Condition(sample=n)).values for n in range(100)]
+    assert all(run["top_parasitic"] > 0 and max(run["inl"], run["dnl"]) < 0.5 for run in runs)
+    assert len({run["dnl"] for run in runs}) > 50
+
+
 def test_codes_select_as_binary_and_thermometer_decoders_do() -> None:
     generator = np.random.default_rng(1)
     for counts in ([1, 2, 4, 8, 16], [1] * 7):
