@@ -1,37 +1,42 @@
 """The abstract of a layout, in LEF: its size, its pins, and where others may not route."""
 
+from collections.abc import Mapping
+
 import klayout.db as db
 
 from skyloom.layout.compiler import CompiledLayout
 from skyloom.pdk.geometry import LEVELS, PITCH
 from skyloom.pdk.layers import DBU, LAYERS
+from skyloom.pdk.shuttles import FramePin
 from skyloom.schematics.matching import substrate_pins
 
 _LEF_NAMES = {"li": "li1"}
 
 
 def to_lef(compiled: CompiledLayout) -> str:
-    """A block macro. Every level that the cell uses is obstructed, but for the rim that holds the pins."""
-    name, flat = compiled.top.name, compiled.circuit.flat()
-    grounds = {net for _, net in substrate_pins(flat)}
-    lines = ["VERSION 5.7 ;", 'BUSBITCHARS "[]" ;', 'DIVIDERCHAR "/" ;', f"MACRO {name}", "  CLASS BLOCK ;"]
-    lines += [
-        f"  FOREIGN {name} 0 0 ;",
-        "  ORIGIN 0 0 ;",
-        f"  SIZE {compiled.width:.3f} BY {compiled.height:.3f} ;",
-    ]
+    """The macro of a compiled cell."""
+    grounds = {net for _, net in substrate_pins(compiled.circuit.flat())}
+    pins = {}
     for port, pin in compiled.pins.items():
-        use = "GROUND" if port in grounds else "POWER" if pin.supply and _is_rail(port) else "SIGNAL"
-        lines += [f"  PIN {port}", "    DIRECTION INOUT ;", f"    USE {use} ;", "    PORT"]
-        lines += [
-            f"      LAYER {pin.layer} ;",
-            f"        {_rect(db.Box(*pin.box))}",
-            "    END",
-            f"  END {port}",
-        ]
+        use = "ground" if port in grounds else "power" if pin.supply and _is_rail(port) else "inout"
+        pins[port] = FramePin(use, ((pin.layer, pin.box),))
+    return macro_lef(compiled.top, compiled.width, compiled.height, pins)
+
+
+def macro_lef(cell: db.Cell, width: float, height: float, pins: Mapping[str, FramePin]) -> str:
+    """A block of this size in µm. Every level that it uses is obstructed, but for a rim around the pins."""
+    name = cell.name
+    lines = ["VERSION 5.7 ;", 'BUSBITCHARS "[]" ;', 'DIVIDERCHAR "/" ;', f"MACRO {name}", "  CLASS BLOCK ;"]
+    lines += [f"  FOREIGN {name} 0 0 ;", "  ORIGIN 0.000 0.000 ;", f"  SIZE {width:.3f} BY {height:.3f} ;"]
+    for port, pin in pins.items():
+        way, use = ("inout", pin.direction) if pin.is_supply else (pin.direction, "signal")
+        lines += [f"  PIN {port}", f"    DIRECTION {way.upper()} ;", f"    USE {use.upper()} ;"]
+        for layer, box in pin.shapes:
+            lines += ["    PORT", f"      LAYER {layer} ;", f"        {_rect(db.Box(*box))}", "    END"]
+        lines.append(f"  END {port}")
     lines.append("  OBS")
     for layer in LEVELS:
-        if boxes := _obstructions(compiled, layer):
+        if boxes := _obstructions(cell, layer, pins):
             lines += [
                 f"    LAYER {_LEF_NAMES.get(layer, layer)} ;",
                 *(f"      {_rect(box)}" for box in boxes),
@@ -44,12 +49,14 @@ def _is_rail(port: str) -> bool:
     return any(word in port.lower() for word in ("vdd", "vcc", "pwr"))
 
 
-def _obstructions(compiled: CompiledLayout, layer: str) -> list[db.Box]:
-    metal = db.Region(compiled.top.begin_shapes_rec(compiled.layout.layer(*LAYERS[layer])))
+def _obstructions(cell: db.Cell, layer: str, pins: Mapping[str, FramePin]) -> list[db.Box]:
+    metal = db.Region(cell.begin_shapes_rec(cell.layout().layer(*LAYERS[layer])))
     if metal.is_empty():
         return []
-    pins = db.Region([db.Box(*pin.box) for pin in compiled.pins.values() if pin.layer == layer])
-    covered = (db.Region(metal.bbox()) - pins.sized(PITCH // 2)) + (metal - pins)
+    free = db.Region()
+    for box in (box for pin in pins.values() for on, box in pin.shapes if on == layer):
+        free.insert(db.Box(*box))
+    covered = (db.Region(metal.bbox()) - free.sized(PITCH // 2)) + (metal - free)
     return sorted(piece.bbox() for piece in covered.merged().decompose_trapezoids().each())
 
 

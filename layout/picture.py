@@ -78,6 +78,8 @@ def _name_pins(axes: Axes, texts: Sequence[db.DText], view: db.DBox, pitch: floa
         far = text.y > view.center().y if upright else text.x > view.center().x
         edges.setdefault((upright, far), []).append(text)
     for (upright, far), names in edges.items():
+        if len(names) * _LINE > 1:  # more than fit along an edge
+            continue
         names.sort(key=lambda text: text.x if upright else text.y)
         spots = _spread([text.x if upright else text.y for text in names], pitch)
         out = pitch if far else -pitch

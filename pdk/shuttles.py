@@ -20,6 +20,10 @@ class FramePin:
     direction: str
     shapes: tuple[tuple[str, Box], ...]
 
+    @property
+    def is_supply(self) -> bool:
+        return self.direction in ("power", "ground")
+
 
 @dataclass(frozen=True)
 class Frame:

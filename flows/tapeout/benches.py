@@ -91,7 +91,7 @@ def _as_cell(extracted: Circuit, pin_map: PinMap) -> Circuit:
     """Rename the frame's devices and nets to the cell's. Tied and idle pins are held still, as on the chip."""
     shuttle = pin_map.shuttle
     ports = {link.pin: port for port, link in pin_map.links.items()}
-    ground = ports.setdefault(shuttle.ground, "vss")
+    ground = ports[shuttle.ground] = "vss" if "vss" in pin_map.links else ports.get(shuttle.ground, "vss")
     ports = dict.fromkeys(extracted.ports, ground) | {shuttle.logic_rail: _BUFFER_SUPPLY} | ports
 
     def renamed(name: str) -> str:

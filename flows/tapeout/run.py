@@ -24,9 +24,9 @@ from skyloom.flows.tapeout import export, views
 from skyloom.flows.tapeout.benches import FramedCell, why_not_benched
 from skyloom.flows.tapeout.manual import PIN_HEADER, Drives, manual, pin_rows
 from skyloom.layout.gds import write_cell
+from skyloom.layout.lef import macro_lef
 from skyloom.layout.pex.extract import extract
 from skyloom.layout.picture import layout_picture
-from skyloom.layout.shuttle.abstract import project_lef
 from skyloom.layout.shuttle.pin_map import PinMap, map_pins
 from skyloom.layout.shuttle.ports import read_ports
 from skyloom.layout.shuttle.project import Project, build_project
@@ -212,7 +212,10 @@ def _write_views(result: Result, cell: Cell, project: Project, author: str, page
     top, stub = project.top.name, views.verilog_stub(project)
     summary = " ".join(cell.about.split("\n\n")[0].split()) or cell.name
     texts = {
-        "lef": (f"lef/{top}.lef", project_lef(project)),
+        "lef": (
+            f"lef/{top}.lef",
+            macro_lef(project.top, result["width"], result["height"], project.frame.pins),
+        ),
         "info": ("info.yaml", views.info_yaml(project, cell.name, author, summary)),
         "manual": ("docs/info.md", page),
     }

@@ -5,8 +5,8 @@ from skyloom.pdk.devices import Diode, Resistance, StandardCell, nfet_g5v0d10v5,
 from skyloom.pdk.shuttles import Frame
 from skyloom.schematics.circuit import Circuit
 
-#: The instance that is the user's cell.
-CELL = "cell"
+#: The instance that is the user's cell, and how the names of all other subcircuits begin.
+CELL, PREFIX = "cell", "shuttle_"
 
 #: A tie is plain metal. A netlist can join two ports only through a resistor.
 _TIE = Resistance(1e-3)
@@ -45,14 +45,14 @@ def _gate(c: Circuit, name: str, kind: str, **nets: str) -> None:
 
 
 def _antenna() -> Circuit:
-    c = Circuit("shuttle_antenna", "a vss")
+    c = Circuit(f"{PREFIX}antenna", "a vss")
     c.add("diode", Diode(w=1, l=1), anode="vss", cathode="a")
     return c
 
 
 def _output_buffer(shifted: bool) -> Circuit:
     """From 3.3 V, a thick-oxide inverter on the logic rail comes first, and a second undoes its inversion."""
-    c = Circuit("shuttle_output", "a x vdd vss")
+    c = Circuit(f"{PREFIX}output", "a x vdd vss")
     if shifted:
         c.add("down", nfet_g5v0d10v5(1, 0.5), d="low", g="a", s="vss", b="vss")
         c.add("up", pfet_g5v0d10v5(4, 0.5, 2), d="low", g="a", s="vdd", b="vdd")
@@ -65,7 +65,7 @@ def _output_buffer(shifted: bool) -> Circuit:
 def _input_buffers(count: int, shifted: bool) -> Circuit:
     """Each has a diode, for the shuttle's wire to it is of unknown length."""
     rails = ("vdd", "vss", "vhigh") if shifted else ("vdd", "vss")
-    c = Circuit("shuttle_inputs", [*(f"{end}{k}" for end in "ax" for k in range(count)), *rails])
+    c = Circuit(f"{PREFIX}inputs", [*(f"{end}{k}" for end in "ax" for k in range(count)), *rails])
     riser = _riser()
     for k in range(count):
         _gate(c, f"diode{k}", "diode_2", DIODE=f"a{k}")
@@ -79,7 +79,7 @@ def _input_buffers(count: int, shifted: bool) -> Circuit:
 
 def _riser() -> Circuit:
     """From 1.8 V to 3.3 V. The latch is weak, so that a slow, cold NMOS at 1.62 V still turns it over."""
-    c = Circuit("shuttle_riser", "a ab x vhigh vss")
+    c = Circuit(f"{PREFIX}riser", "a ab x vhigh vss")
     for own, other, gate in (("low", "high", "a"), ("high", "low", "ab")):
         c.add(f"pull_{own}", nfet_g5v0d10v5(6, 0.5, 2), d=own, g=gate, s="vss", b="vss")
         c.add(f"latch_{own}", pfet_g5v0d10v5(0.75, 0.5), d=own, g=other, s="vhigh", b="vhigh")
