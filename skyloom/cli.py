@@ -3,7 +3,6 @@
 import argparse
 import importlib
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -13,6 +12,7 @@ from skyloom.base.errors import InputError, SkyloomError, ToolError
 from skyloom.base.progress import say
 
 INTERRUPTED = 130
+_MODULES = ("project", "simulation", "sizing", "layout", "verify", "signoff", "tapeout", "models", "cosim")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,10 +24,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="skyloom", description="Analog IC design for SKY130, from Python to a shuttle.")
     parser.add_argument("--version", action="version", version=f"skyloom {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = importlib.import_module(f"{commands.__name__}.{found.name}")
-        if hasattr(module, "register"):
-            module.register(subparsers)
+    for name in _MODULES:
+        importlib.import_module(f"{commands.__name__}.{name}").register(subparsers)
     return parser
 
 
