@@ -54,7 +54,7 @@ class LatchComparator(Cell):
             c.add("latch_p", self.latch_p, d="fallp", g="falln", s="vdd", b="vdd")
             c.add("clear", small_p, d="fallp", g="clk", s="vdd", b="vdd")
             # Takes back the charge with which `clear` would lift the node over the supply.
-            c.add("cancel", pfet_01v8(w=0.42, l=0.3), d="fallp", g="clkb", s="fallp", b="vdd")
+            c.add("cancel", pfet_01v8(w=0.42, l=0.45), d="fallp", g="clkb", s="fallp", b="vdd")
             c.add("level", pfet_01v8_lvt(w=0.42, l=0.35), d="drainp", g="clk", s="drainn", b="vdd")
             c.add("sense_p", small_p, d="set", g="fallp", s="vdd", b="vdd")
             c.add("sense_n", small_n, d="set", g="fallp", s="footp", b="vss")

@@ -17,14 +17,17 @@ from skyloom.sim.lab import Lab
 from skyloom.sim.spec import Limit, Spec
 from skyloom.sim.testbench import Testbench
 
-PORTS = "inp inn refp refn vcm iref vdd vss clk amp add sub b2 b4 g0 g1 g2 cmp outp outn"
+PORTS = "inp inn refp refn vcm iref vdd vss clk amp add sub b2 b4 g0 g1 g2 cmp"
+C1_NETS = ("analog.halvers.side_a.held", "analog.halvers.side_b.held")
+"""The top plate of each side's C1, whose bottom plate is at `vcm`."""
 _GAIN_BITS = range(3)
+_CONTROLS = ("p1", "p2", "p2d", "add", "sub", "reset", "track", "track_b", "track_late", "transfer")
 _HALVER_CONTROLS = ("transfer", "p1", "p2", "p2d", "add", "sub")
 _COMPARATOR = LatchComparator(
     pair=nfet_01v8(w=8, l=0.5, nf=2),
     latch_n=nfet_01v8_lvt(w=1, l=0.5),
     latch_p=pfet_01v8_lvt(w=1, l=2),
-    limit=nfet_01v8(w=0.8, l=0.5),
+    tail=1,
 )
 """Its offset moves every code alike, so a small pair, which loads the amplifier less, will do."""
 
@@ -50,34 +53,35 @@ class PgAdcCore(Cell):
     high_switch: Fet = param(nfet_01v8_lvt(w=0.55, l=0.35), "switch that carries the reference")
     ota: FoldedCascodeOta = param(FoldedCascodeOta(current=78e-9), "amplifier; its `current` is the core's")
     comparator: LatchComparator = param(_COMPARATOR, "comparator")
-    clocks: ClockGenerator = param(ClockGenerator(), "clocks")
+    clocks: ClockGenerator = param(
+        ClockGenerator(charge=pfet_01v8_lvt(w=0.42, l=2.5), timing=10e-15), "clocks"
+    )
 
     def circuit(self) -> Circuit:
         c = Circuit("pg_adc_core", ports=PORTS)
-        integrator, decide = self._integrator(), self.comparator.circuit(diode=False)
-        c.add("integrator", integrator, **_wired(integrator))
-        c.add(
-            "comparator", decide, **_wired(decide, inp="outp", inn="outn", clk="p1", outp="cmp", outn="cmpb")
-        )
-        clocks, sampling = self.clocks.circuit(), _sampling_clocks()
-        c.add("clocks", clocks, **_wired(clocks))
-        c.add("sampling", sampling, **_wired(sampling))
-        for block in (decide, clocks, sampling):
+        for name, block in (("clocks", self.clocks.circuit()), ("sampling", _sampling_clocks())):
             block.shield()
-        # With a diode on each flank, these nets cross both summing nodes alike on the way to their pins.
-        flank = Circuit("flank", ports="add sub vss")
-        add_antenna_diodes(flank, "add", "sub")
+            c.add(name, block, **_wired(block))
+        analog = self._analog()
+        c.add("analog", analog, **_wired(analog))
+        # With a diode on each flank, a logic net leaves the analog part alike on both sides.
+        flank = Circuit("flank", ports=(*_CONTROLS, "cmp", "vss"))
+        add_antenna_diodes(flank, *_CONTROLS, "cmp")
         with c.mirrored(inp="inn", refp="refn", sump="sumn", outp="outn"):
             c.add("flank", flank, **_wired(flank))
         return c
 
-    def _integrator(self) -> Circuit:
-        """All that touches the summing nodes. 0.2 fF from `cmp` to one of them would cost a quarter of an LSB."""
-        analog = "inp inn refp refn sump sumn outp outn vcm iref vdd vss"
-        controls = "p1 p1d p2 p2d add sub b2 b4 g0 g1 g2 reset track track_b track_late transfer"
-        c = Circuit("integrator", ports=f"{analog} {controls}")
+    def _analog(self) -> Circuit:
+        """All that has mirror symmetry. 1 fF more from a clock to one output would cost an LSB."""
+        nets = "inp inn refp refn sump sumn outp outn vcm iref vdd vss b2 b4 g0 g1 g2 cmp"
+        c = Circuit("analog", ports=(*nets.split(), *_CONTROLS))
+        decide = self.comparator.circuit(diode=False)
+        decide.shield()
+        c.add(
+            "comparator", decide, **_wired(decide, inp="outp", inn="outn", clk="p1", outp="cmp", outn="cmpb")
+        )
         ota, sampler, halvers = self.ota.circuit(), self._sampler(), self._halvers()
-        c.add("ota", ota, **_wired(ota, inp="sump", inn="sumn", outp="outn", outn="outp", p1="p1d", p2="p2d"))
+        c.add("ota", ota, **_wired(ota, inp="sump", inn="sumn", outp="outn", outn="outp"))
         c.add("halvers", halvers, **_wired(halvers))
         with c.mirrored(inp="inn", refp="refn", outp="outn", sump="sumn"):
             c.add("c3", self._capacitor(self.c3_error), top="sump", bottom="outp")
@@ -157,6 +161,7 @@ class PgAdcCore(Cell):
             "dnl": Limit("LSB", "At the worse of those gains", max=1, aim_max=0.5),
             "power": Limit("W", "At 90 kS/s: supply, references and the drive of the logic pins", max=5e-6),
             "halving": Limit("", "Mean ratio of the second and third steps to the one before"),
+            "feedback": Limit("", "Share of the amplifier's output that C3 alone returns to its input"),
             "gain_error": Limit("", "At a gain of 1"),
             "gain_error_8": Limit("", "At a gain of 8"),
             "offset": Limit("V", "At a gain of 1, without the comparator's"),
@@ -173,16 +178,16 @@ class PgAdcCore(Cell):
         for net, share in (("vcm", 0.0), ("refp", 0.5), ("refn", -0.5)):
             tb.voltage(net, COMMON_MODE + share * FULL_SCALE)
         tb.voltage("rest", wave=staircase(1, [(4e-9, 0)]))
-        floating = [f"integrator.sampler_{half}.stored{bit}" for half in "ab" for bit in _GAIN_BITS]
+        floating = [f"analog.sampler_{half}.stored{bit}" for half in "ab" for bit in _GAIN_BITS]
         tie(
             tb,
             "rest",
-            {"integrator.ota.control": "iref"}
+            {"analog.ota.control": "iref"}
             | dict.fromkeys(("sump", "sumn", "outp", "outn", *floating), "vcm"),
         )
         return tb
 
-    @bench("inl", "dnl", "power", "halving", "gain_error*", "offset")
+    @bench("inl", "dnl", "power", "halving", "feedback", "gain_error*", "offset")
     def linearity(self, lab: Lab) -> dict[str, float]:
         return linearity(lab, self.power_up(lab.testbench()))
 

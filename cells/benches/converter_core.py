@@ -29,6 +29,8 @@ UNDECIDED = 45e-9
 """After an edge of the clock, the comparator has not yet moved."""
 RESTARTS = (18e-9, 27e-9, UNDECIDED)
 """After each edge, while the phases settle. On ever longer steps the solver would overshoot the rails."""
+DECIDING = np.linspace(20e-9, 120e-9, 21)
+"""After a rising edge, the comparator's pair weighs its input."""
 CLEAR = 30e-3
 """A residue that the comparator must get right even on this bench's time steps, too long for its latch."""
 
@@ -91,16 +93,17 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
 class Steps:
     """What each step takes from the charge on C3, in volts. In the direction s, that is s × `weights` + `even`.
 
-    `offsets` are the amplifier's at each step's bias, and `unsettled` is what the step leaves at its input.
-    The comparator sees both, times `closed_gain`. An offset also stays on C1, where it makes
-    later steps depend on the directions of earlier ones. The wires that hold the last decision, and the
-    switches that they steer, add ±`pull` to the next, and take it back when they change.
+    At the amplifier's input, each step leaves s × `unsettled`, and each decision finds what the clocks' edge
+    and the amplifier's offset have `disturbed`. The comparator sees both, times `closed_gain`. The `offsets`
+    at the end of each step also stay on C1, where they make later steps depend on the directions of earlier
+    ones. The wires that hold the last decision add ±`pull` to the next, and take it back when they change.
     """
 
     weights: Vector
     even: Vector
     offsets: Vector
     unsettled: Vector
+    disturbed: Vector
     closed_gain: float
     pull: float
 
@@ -117,7 +120,7 @@ class Steps:
         count = BITS - (code & -code).bit_length()
         signs = [1 if code >> (BITS - 1 - step) & 1 else -1 for step in range(count)]
         taken = np.array(signs) * self.weights[:count] + self.even[:count] + self.memory(signs)
-        seen = self.offsets[min(count, BITS - 2)] + (signs[-1] * self.unsettled[count - 1] if signs else 0)
+        seen = self.disturbed[count] + (signs[-1] * self.unsettled[count - 1] if signs else 0)
         return float(taken.sum() - self.closed_gain * seen - (signs[-1] * self.pull if signs else 0))
 
     def thresholds(self) -> Vector:
@@ -129,10 +132,13 @@ class Steps:
         return found[1:-1]
 
 
-def identify(signs: Sequence[int], charges: Vector, inputs: Vector, closed_gain: float, pull: float) -> Steps:
+def identify(
+    signs: Sequence[int], charges: Vector, inputs: Vector, deciding: Vector, closed_gain: float, pull: float
+) -> Steps:
     """The steps of a conversion with these `signs` (first row) and of its opposite (second row).
 
-    `charges` are C3's at each decision, and `inputs` the amplifier's inverting input after each step.
+    `charges` are C3's at each decision. The amplifier's input is `inputs` after each step, and `deciding`
+    during each decision.
     `pull` is the comparator's. That of `add` and `sub` shows only in steps that turn round. It is what keeps
     the last three weights from being a geometric series plus a constant, so `signs` must be as in `OPPOSITES`.
     """
@@ -142,7 +148,13 @@ def identify(signs: Sequence[int], charges: Vector, inputs: Vector, closed_gain:
     turns, series = np.diff(signs, prepend=0) * signs, np.array([ratio, -1 - ratio, 1])
     steered = -float(series @ weights[-3:] / (series @ turns[-3:]))
     steps = Steps(
-        weights + steered * turns, taken.mean(0), inputs.mean(0), unsettled, closed_gain, pull + steered
+        weights + steered * turns,
+        taken.mean(0),
+        inputs.mean(0),
+        unsettled,
+        deciding.mean(0),
+        closed_gain,
+        pull + steered,
     )
     return replace(steps, even=steps.even - steps.memory(signs))
 
@@ -187,7 +199,11 @@ def transfer(lab: Lab, tb: Testbench) -> Transfer:
     charges, amplified = (
         probe.seen(t + UNDECIDED) - pull * probe.held(t + UNDECIDED) for t in (whole, firsts)
     )
-    steps = identify(samples[-2].signs, charges, probe.read("sum", whole[:, 1:]), probe.closed_gain, pull)
+    inputs, deciding = (
+        probe.read("sum", whole[:, 1:]),
+        probe.read("sum", whole[..., None] + DECIDING).mean(-1),
+    )
+    steps = identify(samples[-2].signs, charges, inputs, deciding, probe.closed_gain, pull)
     levels, thresholds = steps.thresholds(), {}
     for gain in GAINS:
         chosen = [index for index, sample in enumerate(samples) if sample.gain == gain]
@@ -254,6 +270,7 @@ def linearity(lab: Lab, tb: Testbench) -> dict[str, float]:
         "dnl": max(float(np.abs(dnl).max()) for _, dnl in found.values()),
         "power": power,
         "halving": float(steps.weights[1:3].sum() / steps.weights[:2].sum()),
+        "feedback": 1 / steps.closed_gain,
         "gain_error": float(lines[1][0] - 1),
         "gain_error_8": float(lines[8][0] - 1),
         "offset": float(-lines[1][1] * FULL_SCALE),

@@ -1,7 +1,7 @@
 """`pg_adc` from folded_cascode_ota, latch_comparator, cap_array and the whole pg_adc_core.
 
-Strays and injected charge shift the core's capacitor ratios. They are found by stepping the core through
-four conversions with the loop open, and fitting the model's residues to the circuit's.
+Strays and injected charge shift the core's capacitor ratios. They are found by fitting the model's code
+thresholds to those of the core's own bench, which runs with the loop open.
 """
 
 from collections.abc import Callable
@@ -15,12 +15,12 @@ from skyloom.behavioral.noise import kt
 from skyloom.behavioral.numerics import Floats
 from skyloom.behavioral.system import Value
 from skyloom.behavioral.systems.pg_adc import SYSTEM
-from skyloom.behavioral.systems.pg_adc.converter import Adc, noiseless
-from skyloom.behavioral.systems.pg_adc.digital import BITS, CYCLES
+from skyloom.behavioral.systems.pg_adc.converter import noiseless, thresholds
+from skyloom.behavioral.systems.pg_adc.digital import CYCLES
 from skyloom.behavioral.systems.pg_adc.params import Params
 from skyloom.cells.base import Cell
-from skyloom.cells.benches.converter_core import converted, drive
-from skyloom.cells.benches.stepped_amplifier import EDGE
+from skyloom.cells.benches.converter_core import GAINS, transfer
+from skyloom.cells.folded_cascode_ota import FoldedCascodeOta
 from skyloom.cells.parts.charge_halving import FULL_SCALE, PERIOD
 from skyloom.cells.pg_adc_core import PgAdcCore
 from skyloom.flows.calibration.benches import lab_for, offset_sigma, unit_capacitor
@@ -28,20 +28,19 @@ from skyloom.flows.calibration.digital import digital_power
 from skyloom.flows.calibration.lab import Lab
 from skyloom.rtl.design import built_in
 from skyloom.rtl.icarus import Step
-from skyloom.sim.analyses import Tran
 
 DESIGN = built_in("pg_adc")
-PROBES = (converted(1, 0.9), converted(1, -0.42), converted(8, 0.3), converted(8, -0.85))
-FITTED = {"c1_error": 0.01, "c3_error": 0.01, "c4_error": 0.01, "c4_stray": 1e-15, "offset": 1e-3}
-"""Each with its usual size."""
+FITTED = {"c1_error": 0.01, "c4_error": 0.01, "c4_stray": 1e-15, "offset": 1e-3}
+"""Each with its usual size. C3 scales the input and the steps alike, so no threshold shows its error."""
 
 
 def configured_core(cell: Callable[..., Cell]) -> PgAdcCore:
     """The core, whose parts also take the settings that name their own cells."""
     core = cast(PgAdcCore, cell("pg_adc_core"))
+    ota = cast(FoldedCascodeOta, cell(core.ota))
     parts: dict[str, Any] = {
-        "ota": cell(core.ota),
-        "comparator": cell(core.comparator),
+        "ota": ota,
+        "comparator": cell(replace(core.comparator, current=ota.current)),
         "clocks": cell(core.clocks),
     }
     return replace(core, **parts)
@@ -58,7 +57,9 @@ def calibrate(lab: Lab) -> dict[str, Value]:
         "reference": core.value(FULL_SCALE),
         "unit": unit,
         "mismatch": mismatch,
-        "injection": Value(0.0, "assumed", "it acts as a change of C3, and is part of c3_error"),
+        "injection": Value(0.0, "assumed", "it acts as a change of gain, and is part of c4_error"),
+        "parasitic": core.value((1 / core["feedback"] - 1) * cell.unit, "feedback"),
+        "load": ota.value(ota["gm"] / (2 * np.pi * ota["ugb"]) - cell.ota.load, "gm", "ugb"),
         "ota_gain": ota.value(ota["gain"], "gain"),
         "ota_gm": ota.value(ota["gm"], "gm"),
         "ota_current": ota.value(ota["current"], "current"),
@@ -69,43 +70,40 @@ def calibrate(lab: Lab) -> dict[str, Value]:
         "other_power": core.value(rest, "power"),
         "digital_power": digital_power(DESIGN, activity(), lab.supply),
     }
-    fitted, left = fit_ratios(SYSTEM.build({**SYSTEM.paper, **values}), _residues(lab, cell))
+    fitted, left = fit_ratios(SYSTEM.build({**SYSTEM.paper, **values}), _thresholds(lab, cell))
     view = "extracted" if lab.post_layout else "schematic"
-    note = (
-        f"pg_adc_core ({view}), fitted to {len(PROBES) * BITS} residues, to {format_quantity(left, 'V')} rms"
-    )
+    note = f"pg_adc_core ({view}), fitted to its thresholds at two gains, to {format_quantity(left, 'V')} rms"
     return values | {name: Value(value, "simulated", note) for name, value in fitted.items()}
 
 
-def _residues(lab: Lab, core: PgAdcCore) -> Floats:
-    """What the comparator sees at each decision of each probe."""
-    bench = core.power_up(lab_for(lab, core).testbench())
-    strobes = np.array(drive(bench, lab.supply, PROBES))
-    waves = bench.run(Tran(strobes[-1, -1] + PERIOD / 2, PERIOD / 40))
-    return np.asarray(np.interp(strobes - EDGE, waves.x, waves.across("outp", "outn")))
+def _thresholds(lab: Lab, core: PgAdcCore) -> Floats:
+    bench = lab_for(lab, core)
+    found = transfer(bench, core.power_up(bench.testbench())).thresholds
+    return np.array([found[gain] * FULL_SCALE for gain in GAINS])
 
 
-def model_residues(params: Params) -> Floats:
-    """The model's residues on the probes, without noise or mismatch."""
-    quiet, rows = replace(noiseless(params), mismatch=0.0, comparator_offset=0.0), []
-    for gain, share, signs in PROBES:
-        code = sum((sign > 0) << BITS - 1 - k for k, sign in enumerate(signs))
-        adc = Adc(replace(quiet, gain=gain), 1)
-        rows.append(adc.residues(np.array([share * params.reference / gain]), np.array([code]))[1][0])
-    return np.array(rows)
+def model_thresholds(params: Params) -> Floats:
+    """Where each code begins at each of the bench's gains, times that gain."""
+    return np.array([thresholds(replace(nominal(params), gain=gain)) * gain for gain in GAINS])
 
 
-def fit_ratios(params: Params, residues: Floats) -> tuple[dict[str, float], float]:
-    """The ratios and offset that best explain these residues, and the rms of what they leave."""
+def nominal(params: Params) -> Params:
+    """A transient has no noise and no random mismatch."""
+    return replace(noiseless(params), mismatch=0.0, comparator_offset=0.0)
+
+
+def fit_ratios(params: Params, measured: Floats) -> tuple[dict[str, float], float]:
+    """The ratios and offset that best explain these thresholds, and the rms of what they leave."""
     from scipy.optimize import least_squares
 
     def named(scaled: Floats) -> dict[str, Any]:
-        return {name: float(x * size) for (name, size), x in zip(FITTED.items(), scaled, strict=True)}
+        return {name: float((x - 1) * size) for (name, size), x in zip(FITTED.items(), scaled, strict=True)}
 
     def millivolts(scaled: Floats) -> Floats:
-        return np.asarray(1e3 * (model_residues(replace(params, **named(scaled))) - residues).ravel())
+        return np.asarray(1e3 * (model_thresholds(replace(params, **named(scaled))) - measured).ravel())
 
-    fit = least_squares(millivolts, np.zeros(len(FITTED)))
+    # Thresholds come from a search, so the slopes need steps well above its resolution.
+    fit = least_squares(millivolts, np.ones(len(FITTED)), diff_step=0.01)
     return named(fit.x), float(1e-3 * np.sqrt(np.mean(fit.fun**2)))
 
 

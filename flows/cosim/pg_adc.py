@@ -8,13 +8,13 @@ import numpy as np
 from skyloom.base.errors import RunError
 from skyloom.behavioral.numerics import Floats, Ints
 from skyloom.behavioral.system import Chart, Figure, Study
-from skyloom.behavioral.systems.pg_adc.converter import Adc, noiseless
+from skyloom.behavioral.systems.pg_adc.converter import Adc
 from skyloom.behavioral.systems.pg_adc.digital import CYCLES
 from skyloom.behavioral.systems.pg_adc.params import Params
 from skyloom.cells.benches.stepped_amplifier import EDGE
 from skyloom.cells.parts.charge_halving import COMMON_MODE, FULL_SCALE, PERIOD
-from skyloom.cells.pg_adc_core import PgAdcCore
-from skyloom.flows.calibration.pg_adc import DESIGN, configured_core
+from skyloom.cells.pg_adc_core import C1_NETS, PgAdcCore
+from skyloom.flows.calibration.pg_adc import DESIGN, configured_core, nominal
 from skyloom.flows.cosim.bridge import Wiring
 from skyloom.flows.cosim.session import Session
 from skyloom.sim.analyses import Tran
@@ -23,6 +23,8 @@ SAMPLES, FEWEST_SAMPLES = 64, 2
 FIXED = ("fs", "gain", "stepped_bias")
 GAINS = (1, 8)
 PLANTED = 0.03
+STEPS = 50
+"""Time steps in a clock period. On much longer ones the solver turns the comparator's latch round."""
 Level = tuple[int, float]
 """A gain, and the input in volts."""
 
@@ -33,9 +35,17 @@ def shares(count: int) -> Floats:
     return rng.permutation(np.linspace(-0.96, 0.96, count) + rng.uniform(-1, 1, count) / 256)
 
 
-def convert(session: Session, core: PgAdcCore, levels: Sequence[Level], name: str) -> Ints:
-    """The circuit's code for each level. Each is sampled during the conversion before its own."""
+def convert(
+    session: Session, core: PgAdcCore, levels: Sequence[Level], name: str, planted: float = 0
+) -> Ints:
+    """The circuit's code for each level. Each is sampled during the conversion before its own.
+
+    The `planted` share of C1 is put beside it on the bench, so that the layout stays the calibrated one.
+    """
     lab = session.lab(core)
+    bench = core.power_up(lab.testbench())
+    for held in C1_NETS if planted else ():
+        bench.capacitor(held, "vcm", planted * (1 + core.c1_error) * core.unit)
     wiring = Wiring(
         lab.supply,
         inputs={"clk": 1, "reset": 0},
@@ -49,8 +59,8 @@ def convert(session: Session, core: PgAdcCore, levels: Sequence[Level], name: st
     )
     cycles = CYCLES * (len(levels) + 1)
     codes: list[int] = []
-    tran = Tran(cycles * PERIOD, PERIOD / 80)
-    with session.bridge(core.power_up(lab.testbench()), tran, DESIGN, wiring, name) as bridge:
+    tran = Tran(cycles * PERIOD, PERIOD / STEPS)
+    with session.bridge(bench, tran, DESIGN, wiring, name) as bridge:
         for count in range(cycles):
             conversion, cycle = divmod(count, CYCLES)
             if cycle == 2 and conversion < len(levels):
@@ -75,8 +85,7 @@ def _sources(level: Level, supply: float) -> dict[str, float]:
 
 
 def model_codes(params: Params, levels: Sequence[Level]) -> Ints:
-    """The circuit has no noise and no random mismatch, so neither has the model here."""
-    quiet = replace(noiseless(params), mismatch=0.0, comparator_offset=0.0)
+    quiet = nominal(params)
     return np.array(
         [Adc(replace(quiet, gain=gain), 1).convert(np.array([volts])).codes[0] for gain, volts in levels]
     )
@@ -86,14 +95,15 @@ def run(session: Session) -> Iterator[Study]:
     levels = [(gain, float(share) * FULL_SCALE / gain) for gain in GAINS for share in shares(session.samples)]
     core, params = configured_core(session.cell), session.params
     session.expect(2 * len(levels))
-    planted = replace(core, c1_error=(1 + core.c1_error) * (1 + PLANTED) - 1)
-    told = replace(params, c1_error=(1 + params.c1_error) * (1 + PLANTED) - 1)
     yield compare("sound", levels, convert(session, core, levels, "sound"), params)
-    yield compare("planted", levels, convert(session, planted, levels, "planted"), told)
+    told = replace(params, c1_error=(1 + params.c1_error) * (1 + PLANTED) - 1)
+    yield compare("planted", levels, convert(session, core, levels, "planted", PLANTED), told, params)
 
 
-def compare(name: str, levels: Sequence[Level], circuit: Ints, params: Params) -> Study:
-    """The circuit's codes against the model's, and against an ideal quantizer's."""
+def compare(
+    name: str, levels: Sequence[Level], circuit: Ints, params: Params, untold: Params | None = None
+) -> Study:
+    """The circuit's codes against the model's, an ideal quantizer's, and those of a model `untold` of an error."""
     model, ideal = model_codes(params, levels), model_codes(Params(), levels)
     gains, volts = np.array(levels).T
     figures, charts = {}, []
@@ -107,14 +117,17 @@ def compare(name: str, levels: Sequence[Level], circuit: Ints, params: Params) -
         charts.append(Chart("Input (V)", "Code less the ideal code", curves))
     figures[f"{name}_equal_codes"] = Figure(float(np.mean(circuit == model)))
     figures[f"{name}_ideal_error"] = Figure(
-        int(np.abs(circuit - ideal).max()), "LSB", min=2 if name == "planted" else None
+        int(np.abs(circuit - ideal).max()), "LSB", min=2 if untold else None
     )
-    if name == "sound":
+    if untold is None:
         title = "The core as designed"
         text = f"The largest difference of the circuit's code from the model's, over {len(own)} levels at each gain."
     else:
+        apart = int(np.abs(circuit - model_codes(untold, levels)).max())
+        figures[f"{name}_untold_error"] = Figure(apart, "LSB", min=2)
         title = f"With C1 {PLANTED:.0%} too large"
         text = (
-            "The model is told of the error but not calibrated again. An ideal quantizer must now disagree."
+            "The model is told of the error but not calibrated again. An ideal quantizer must now disagree, "
+            "and so must the model that is not told."
         )
     return Study(title, text, figures, charts)

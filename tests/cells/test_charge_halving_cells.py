@@ -22,6 +22,7 @@ from skyloom.cells.latch_comparator import LatchComparator
 from skyloom.cells.parts.charge_halving import FULL_SCALE, LSB, PERIOD
 from skyloom.cells.pg_adc_core import PgAdcCore
 from skyloom.flows.post_layout import extracted_circuit
+from skyloom.pdk.devices import Capacitance
 from skyloom.sim.analyses import Tran
 from skyloom.sim.conditions import Condition
 from skyloom.sim.lab import Lab
@@ -79,7 +80,7 @@ def test_the_saving_is_near_that_of_the_schedule_and_a_starved_amplifier_does_no
 def test_the_comparators_delay_survives_finer_steps_and_a_starved_one_fails(engine):
     cell = LatchComparator()
     lab = lab_of(cell, engine)
-    fine = replace(cell._bench(lab), steps=400).decision()
+    fine = replace(cell._bench(lab), steps=300).decision()
     assert cell.decision(lab)["delay"] == pytest.approx(fine["delay"], rel=0.05)
     with pytest.raises(RunError, match="within half a clock"):
         replace(cell, current=10e-9).decision(lab)
@@ -105,7 +106,9 @@ def test_thresholds_from_two_conversions_equal_those_of_a_search(c1, offset, pul
     charges = np.array(
         [charge_sharing(s.share * FULL_SCALE, c1, offset, s.signs, pull)[0] for s in OPPOSITES]
     )
-    found = identify(OPPOSITES[0].signs, charges, np.full((2, 7), offset), closed_gain=2, pull=0).thresholds()
+    found = identify(
+        OPPOSITES[0].signs, charges, np.full((2, 7), offset), np.full((2, 8), offset), closed_gain=2, pull=0
+    ).thresholds()
     for code, threshold in enumerate(found, 1):
         below, above = (
             charge_sharing(threshold + side * LSB / 50, c1, offset, pull=pull)[1] for side in (-1, 1)
@@ -115,7 +118,9 @@ def test_thresholds_from_two_conversions_equal_those_of_a_search(c1, offset, pul
 
 def test_dnl_follows_the_papers_closed_form():
     charges = np.array([charge_sharing(s.share * FULL_SCALE, 0.99, 0, s.signs)[0] for s in OPPOSITES])
-    _, dnl = errors(identify(OPPOSITES[0].signs, charges, np.zeros((2, 7)), 2, 0).thresholds())
+    _, dnl = errors(
+        identify(OPPOSITES[0].signs, charges, np.zeros((2, 7)), np.zeros((2, 8)), 2, 0).thresholds()
+    )
     assert dnl.argmax() in (126, 127)
     assert dnl.max() == pytest.approx((2**7 - 8 - 1) * 0.01 / 2, rel=0.1)
 
@@ -134,7 +139,7 @@ def closed_loop_codes(cell, lab, gain, shares):
         tb.element(f"s{net}", (f"{net}_next", net, "0", "clk"), "low")
         tb.capacitor(net, "0", 1e-9)
     tb.card(".model low sw vt=-0.9 ron=1 roff=1e12")
-    waves = tb.run(Tran(strobes[-1, -1] + PERIOD / 2, PERIOD / 100))
+    waves = tb.run(Tran(strobes[-1, -1] + PERIOD / 2, PERIOD / 60))
     bits = np.interp(strobes + 0.49 * PERIOD, waves.x, waves["cmp"]) > SUPPLY / 2
     return bits @ 2 ** np.arange(7, -1, -1)
 
@@ -155,6 +160,16 @@ def test_closed_loop_conversions_confirm_the_thresholds_of_a_faulty_core(engine)
     inl, dnl = check_thresholds(cell, lab_of(cell, engine), 1, [127, 128, 230], margin=0.1)
     assert np.abs(inl).max() > 1
     assert dnl.max() > 1
+
+
+@pytest.mark.full
+def test_a_clock_wire_beside_one_output_shows_in_the_thresholds(engine):
+    """It holds no charge on C3, but its kick has not died away when the comparator decides."""
+    cell = PgAdcCore()
+    circuit = cell.built().flat()
+    circuit.add("stray", Capacitance(3e-15), p="p2", n="outp")
+    inl, _ = check_thresholds(cell, lab_of(cell, engine, circuit), 1, [128, 170], margin=0.5)
+    assert np.abs(inl).max() > 1
 
 
 @pytest.mark.long

@@ -10,7 +10,7 @@ import pytest
 from skyloom.behavioral.systems.pg_adc.params import Params
 from skyloom.flows.benchmarks import loop
 from skyloom.flows.calibration.choice import choose
-from skyloom.flows.calibration.pg_adc import configured_core, fit_ratios, model_residues
+from skyloom.flows.calibration.pg_adc import configured_core, fit_ratios, model_thresholds
 from skyloom.flows.cosim import dt_sdm, pg_adc
 from skyloom.flows.cosim.run import cosim
 from skyloom.flows.cosim.session import open_session
@@ -39,6 +39,14 @@ def test_the_core_and_its_sequencer_convert_at_both_gains(tmp_path):
     assert codes == pytest.approx([128 + 0.4 / 0.6 * 128, 128 - 0.24 / 0.6 * 128], abs=2)
 
 
+def test_a_planted_error_moves_the_circuits_codes_as_it_moves_the_models(tmp_path):
+    levels = [(1, 0.55), (8, -0.07)]
+    with uncalibrated("pg_adc", 2, tmp_path) as session:
+        codes = pg_adc.convert(session, configured_core(session.cell), levels, "planted", 0.03)
+    assert np.abs(codes - pg_adc.model_codes(Params(c1_error=0.03), levels)).max() <= 1
+    assert np.abs(codes - pg_adc.model_codes(Params(), levels)).min() >= 2
+
+
 def test_a_model_that_is_not_told_of_the_planted_error_fails_the_comparison():
     levels = [(gain, share * 0.6 / gain) for gain in pg_adc.GAINS for share in pg_adc.shares(64)]
     flawed = pg_adc.model_codes(Params(c1_error=0.03), levels)
@@ -46,10 +54,10 @@ def test_a_model_that_is_not_told_of_the_planted_error_fails_the_comparison():
     assert figures["planted_error_gain_1"].value > figures["planted_error_gain_1"].max
 
 
-def test_the_fit_recovers_ratios_from_their_residues():
-    true = {"c1_error": 0.02, "c3_error": -0.01, "c4_error": 0.004, "c4_stray": 3e-15, "offset": 1e-3}
+def test_the_fit_recovers_ratios_from_their_thresholds():
+    true = {"c1_error": 0.02, "c4_error": 0.004, "c4_stray": 3e-15, "offset": 1e-3}
     params = Params(ota_gain=60.0)
-    found, left = fit_ratios(params, model_residues(replace(params, **true)))
+    found, left = fit_ratios(params, model_thresholds(replace(params, **true)))
     assert found == pytest.approx(true, rel=1e-3, abs=0)
     assert left < 1e-6
 
