@@ -150,7 +150,7 @@ def _far_from_taps(diffusion: db.Region, taps: db.Region, wells: db.Region) -> d
 def _end_enclosure(m: Masks, outer: str, cut: str, cuts: db.Region, cover: db.Region | None = None) -> Check:
     least = rules.END_ENCLOSURE[outer, cut]
     cover = m[outer] if cover is None else cover
-    short = cover.enclosing_check(cuts, least, False, db.Metrics.Projection).second_edges()
+    short = cover.edges().enclosing_check(cuts.edges(), least, False, db.Metrics.Projection).second_edges()
     corners = short.width_check(1, False, db.Metrics.Euclidian, 100)  # where two short sides meet
     text = f"{outer} must pass {cut} by {_um(least)} on one of every two adjacent sides"
     return f"{outer}.ends.{cut}", text, cuts.interacting(corners.polygons(1))
@@ -210,7 +210,8 @@ def _width_and_space(m: Masks, layer: str) -> Iterator[Check]:
     width, space = rules.WIDTH[layer], rules.SPACE[layer]
     yield f"{layer}.width", f"{layer} must be {_um(width)} wide", m[layer].width_check(width)
     if layer != "tap":
-        near = m["active" if layer == "diff" else layer].space_check(space)
+        # As edges, since a region's own check is quadratic in the corners of one large mesh.
+        near = m["active" if layer == "diff" else layer].edges().space_check(space)
         yield f"{layer}.space", f"{layer} shapes must keep {_um(space)} apart", near
 
 
