@@ -54,6 +54,8 @@ def parse_quantity(text: str, unit: str = "") -> float:
 
 def si_scale(magnitude: float, unit: str) -> tuple[float, str]:
     """The factor to divide by, and the prefixed unit, that suit a value of this size."""
+    if unit == "V/s" and magnitude >= 1e4:
+        return 1e6, "V/µs"
     if not unit or unit.startswith(_NO_PREFIX) or magnitude == 0 or not math.isfinite(magnitude):
         return 1.0, unit
     exponent = min(max(3 * math.floor(math.log10(abs(magnitude)) / 3), -18), 12)

@@ -102,6 +102,10 @@ class CellSubject:
                 lab.note(f"{stress.device} is over its voltage rating at {condition}.")
         return run
 
+    def unextracted(self, runs: Sequence[Run]) -> set[str]:
+        """The metrics whose benches simulated a variant without parasitics, after layout."""
+        return {name for run in runs for bench in run.record.unextracted for name in self._expected[bench]}
+
     def _measure(self, bench: Bench, lab: Lab) -> dict[str, float]:
         with users_code():
             measured = bench.method(self.cell, lab)

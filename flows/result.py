@@ -58,6 +58,10 @@ class Metric:
         """A value in this metric's unit, for people."""
         return "none" if value is None else format_quantity(value, self.unit)
 
+    def show_value(self) -> str:
+        """Its own value, marked if a post-layout run took it from a schematic."""
+        return self.show(self.value) + (" (schematic)" if "schematic_only" in self.details else "")
+
     def show_range(self, low: float | None, high: float | None) -> str:
         """A limit or an aim, for people."""
         if low is None:

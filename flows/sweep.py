@@ -54,10 +54,12 @@ class Sweep:
         """Write the runs, decks and netlist, and return the result, not yet saved."""
         metrics = summarise(self)
         before = summarise(self.schematic) if self.schematic else {}
+        unextracted = self.subject.unextracted(self.runs) if isinstance(self.subject, CellSubject) else set()
         for name in metrics.keys() & before.keys():
-            metrics[name] = replace(
-                metrics[name], details={**metrics[name].details, "schematic": before[name].value}
-            )
+            details = {**metrics[name].details, "schematic": before[name].value}
+            if name in unextracted and metrics[name].value == before[name].value:
+                details["schematic_only"] = True
+            metrics[name] = replace(metrics[name], details=details)
         errors = [run for run in self.runs if run.status(self.spec) == "error"]
         (self.out / "result.json").unlink(missing_ok=True)
         write_runs(self.out / "runs.csv", self.runs, self.spec)

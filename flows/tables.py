@@ -25,7 +25,7 @@ def _row(name: str, metric: Metric) -> dict[str, str]:
         "Metric": name,
         "Schematic": detail("schematic"),
         "Lowest": detail("lowest"),
-        "Value": metric.show(metric.value),
+        "Value": metric.show_value(),
         "Highest": detail("highest"),
         "Sigma": detail("sigma"),
         "95 % interval": metric.show_range(*metric.details.get("interval", (None, None))),

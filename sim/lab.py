@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skyloom.base.errors import InputError, RunError
+from skyloom.pdk.devices import Capacitance
 from skyloom.schematics.checks import check
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim.conditions import Condition
@@ -37,13 +38,17 @@ class Plot:
 
 @dataclass
 class Record:
-    """What a condition's benches left behind, besides their numbers."""
+    """What a condition's benches left behind, besides their numbers.
+
+    `unextracted` are the benches that, after layout, simulated a variant without parasitics.
+    """
 
     jobs: list[tuple[str, Job]] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     draws: dict[str, float] = field(default_factory=dict)
     stress: Stress = field(default_factory=Stress)
+    unextracted: set[str] = field(default_factory=set)
 
 
 class Lab:
@@ -75,9 +80,11 @@ class Lab:
     def testbench(self, variant: Circuit | None = None, /, **nets: str) -> Testbench:
         """A bench with the circuit on it, `vss` at ground and `vdd` at the supply.
 
-        Ports may be put on other nets by name. A `variant` takes the circuit's place, always as a schematic.
+        Ports may be put on other nets by name. A `variant` takes the circuit's place; it is not laid out.
         """
         circuit = self.circuit if variant is None else check(variant).flat()
+        if self.post_layout and not any(isinstance(i.part, Capacitance) for i in circuit.instances.values()):
+            self.record.unextracted.add(self.bench)
         bench = Testbench(circuit, self.condition, self._expander, self._draw, self._submit)
         bench.place("", **nets)
         if "vdd" in circuit.ports:

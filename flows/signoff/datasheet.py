@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from skyloom.cells.base import Cell
-from skyloom.flows.catalogue import parameter_table, summary
+from skyloom.flows.catalogue import sizing_table, summary
 from skyloom.flows.report import Report
 from skyloom.flows.result import Metric, Result
 from skyloom.schematics.drawing import to_svg
@@ -38,7 +38,7 @@ def corner_table(steps: Steps) -> Table:
     rows = []
     for name, early in before.items():
         late = after.get(name, replace(early, value=None, details={}))
-        figures = (text for metric in (early, late) for text in (metric.show(metric.value), _range(metric)))
+        figures = (text for metric in (early, late) for text in (metric.show_value(), _range(metric)))
         rows.append([name, *figures, *_bounds(late), _verdict(early, late), early.doc])
     return ["Metric", "Schematic", "Over corners", "Extracted", "Over corners", *_JUDGED], rows
 
@@ -96,7 +96,7 @@ def write_datasheet(result: Result, cell: Cell, steps: Steps) -> None:
     report.heading("Layout").table(*physical_table(steps))
     if "picture" in steps["layout"].files:
         report.image(steps["layout"].path("picture").read_bytes())
-    report.heading("Circuit").image(to_svg(cell.circuit()).encode()).table(*parameter_table(cell)).save()
+    report.heading("Circuit").image(to_svg(cell.circuit()).encode()).table(*sizing_table(cell)).save()
 
 
 _JUDGED = ("Limit", "Aim", "Verdict", "Meaning")

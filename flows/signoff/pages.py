@@ -1,13 +1,16 @@
 """`skyloom pages`: a Markdown page per cell, from its sign-off, and their index."""
 
+import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from PIL import Image
+
 from skyloom import __version__
 from skyloom.base.files import make_folder, write_bytes, write_text
 from skyloom.cells.base import Cell
-from skyloom.flows.catalogue import parameter_table, summary
+from skyloom.flows.catalogue import sizing_table, summary
 from skyloom.flows.loading import Target, cell_names, load_cell
 from skyloom.flows.result import Metric, Result
 from skyloom.flows.signoff.datasheet import Steps, corner_table, mismatch_table, physical_table, sweep_sizes
@@ -64,10 +67,18 @@ def _write_page(folder: Path, cell: Cell, result: Result) -> Path:
         _table(*physical_table(steps)),
     ]
     if "picture" in steps["layout"].files:
-        write_bytes(folder / f"{name}.png", steps["layout"].path("picture").read_bytes())
+        write_bytes(folder / f"{name}.png", _smaller(steps["layout"].path("picture")))
         blocks.append(f"![Layout]({name}.png)")
-    blocks += ["## Parameters", _table(*parameter_table(cell))]
+    blocks += ["## Parameters", _table(*sizing_table(cell))]
     return write_text(folder / f"{name}.md", "\n\n".join(filter(None, blocks)) + "\n")
+
+
+def _smaller(picture: Path) -> bytes:
+    """With a palette, a picture takes a third of the room in a repository."""
+    buffer = io.BytesIO()
+    with Image.open(picture) as image:
+        image.convert("RGB").quantize(dither=Image.Dither.NONE).save(buffer, "png", optimize=True)
+    return buffer.getvalue()
 
 
 def _index(signed: Sequence[tuple[Cell, Result]]) -> str:

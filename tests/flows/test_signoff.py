@@ -76,3 +76,15 @@ def test_a_page_shows_results_beside_limits(signed, examples, tmp_path):
     ][:1]
     assert signed.metrics["ugb"].show(signed["ugb"]) in row and "≥ 5 MHz" in row
     assert (tmp_path / "amplifier.png").is_file() and "amplifier.md" in (tmp_path / "README.md").read_text()
+
+
+def test_a_figure_from_a_variant_is_not_called_extracted(examples, tmp_path):
+    source = (
+        (examples / "amplifier.py").read_text().replace("lab.testbench()", "lab.testbench(self.circuit())")
+    )
+    (tmp_path / "variant.py").write_text(source)
+    variant, own = (
+        skyloom.simulate(path, post_layout=True, jobs=1, out=tmp_path).metrics["ugb"].show_value()
+        for path in (tmp_path / "variant.py", examples / "amplifier.py")
+    )
+    assert variant.endswith("(schematic)") and own.endswith("MHz")
