@@ -65,7 +65,7 @@ def analyze(
         + ("; none falls in the band, so there is no THD" if found.thd is None else "")
     )
     report = Report(result)
-    add_spectrum(report, found, band)
+    add_spectrum(report, result, found, band)
     shown = samples[: min(int(SHOWN_CYCLES * fs / found.frequency) + 16, 20_000)]
     start = Chart("Time (s)", unit or "Code", {"record": (np.arange(len(shown)) / fs, shown)})
     report.heading("Start of the record").figure(chart_figure(start)).save()

@@ -65,7 +65,7 @@ def model(
     ]
     about = f"{choice.system.title}, on {2 * tone['amplitude']:.4g} Vpp at {run.analysis.frequency:.4g} Hz."
     report = Report(result, f"{about} All figures are simulated, for one chip drawn from the seed.")
-    add_spectrum(report, run.analysis, plan.band)
+    add_spectrum(report, result, run.analysis, plan.band)
     _add_comparison(report, choice, metrics)
     if thorough:
         result.provenance["budget"] = _add_budget(report, choice)
@@ -126,7 +126,7 @@ def _add_budget(report: Report, choice: Choice) -> dict[str, dict[str, float]]:
     sources, cells = performance.budget(choice.system, choice.params, choice.seed)
     report.heading("Error budget").text(
         "On the paper's test tone. The cost of a cell or a source is the SNDR gained by turning it off, with the "
-        "same noise and mismatch in all else. A cost below zero shows the scatter of one record."
+        "same noise and mismatch in all else. A cost below zero shows the scatter of one record, and is drawn as zero."
     )
 
     def rows(costs: Sequence[performance.Cost]) -> list[tuple[str, ...]]:
@@ -135,9 +135,8 @@ def _add_budget(report: Report, choice: Choice) -> dict[str, dict[str, float]]:
     if cells:
         figure = new_figure(7.0, 0.8 + 0.3 * len(cells))
         axes = figure.add_subplot(xlabel="SNDR lost (dB)")
-        axes.bar_label(
-            axes.barh([c.name for c in cells[::-1]], [c.cost for c in cells[::-1]]), fmt="%.1f", padding=3
-        )
+        bars = axes.barh([c.name for c in cells[::-1]], [max(c.cost, 0.0) for c in cells[::-1]])
+        axes.bar_label(bars, fmt="%.1f", padding=3)
         report.figure(figure)
     report.table(("Source", "Cell", "SNDR with it and quantization alone (dB)", "Cost (dB)"), rows(sources))
     return {"sources": {c.name: c.cost for c in sources[1:]}, "cells": {c.name: c.cost for c in cells}}

@@ -1,19 +1,22 @@
 """What the reports of `analyze`, `model` and `cosim` share: a tone's metrics, its spectrum and studies."""
 
+import io
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skyloom.base.files import write_bytes
 from skyloom.behavioral.spectrum import HIGHEST_HARMONIC, Analysis
 from skyloom.behavioral.system import Chart, Study
 from skyloom.flows.report import Report, new_figure, plain_label
-from skyloom.flows.result import Metric
+from skyloom.flows.result import Metric, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MARKED_POINTS = 20
 DRAWN_BINS = 3000
+LEAST_DECIBELS = 2.0  # on an axis, so that scatter does not look like a trend
 CONVENTIONS = (
     "The tone and the offset are fitted by least squares and taken out, so the tone need not be coherent, and "
     "the offset counts as neither signal nor noise. SNDR holds the tone against all that is left in the band. "
@@ -35,10 +38,13 @@ def tone_metrics(found: Analysis) -> dict[str, Metric]:
     return {name: metric for name, metric in metrics.items() if metric.value is not None}
 
 
-def add_spectrum(report: Report, found: Analysis, band: float) -> None:
-    """The spectrum, its harmonics and the conventions behind the figures."""
+def add_spectrum(report: Report, result: Result, found: Analysis, band: float) -> None:
+    """The spectrum, its harmonics and the conventions behind the figures. The plot is a file of the result too."""
+    picture = io.BytesIO()
+    _spectrum_figure(found, band).savefig(picture, format="png", dpi=100)
+    result.files["spectrum"] = write_bytes(result.out / "spectrum.png", picture.getvalue()).name
     summed = f"Noise was summed under a {found.window} window; the plot uses Hann, with the tone as one line."
-    report.heading("Spectrum").figure(_spectrum_figure(found, band), summed).text(CONVENTIONS)
+    report.heading("Spectrum").image(picture.getvalue(), summed).text(CONVENTIONS)
     if found.harmonics:
         rows = [(order, f"{at:.6g}", f"{level:.1f}") for order, (at, level) in found.harmonics.items()]
         report.table(("Harmonic", "Folds to (Hz)", "Level (dBc)"), rows)
@@ -71,15 +77,20 @@ def chart_figure(chart: Chart) -> "Figure":
 
     figure = new_figure(7.0, 3.2)
     axes = figure.add_subplot(xlabel=plain_label(chart.x_label), ylabel=plain_label(chart.y_label))
-    for name, (x, y) in chart.curves.items():
-        few = len(x) <= MARKED_POINTS
-        axes.plot(
-            x, y, "o-" if few else "-", ms=3.5, lw=1.3 if len(x) < 300 else 0.7, label=plain_label(name)
-        )
+    for k, (name, (x, y)) in enumerate(chart.curves.items()):
+        # Open markers of different shapes keep a curve in sight where another lies on it.
+        marker = "osD^"[k % 4] if len(x) <= MARKED_POINTS else ""
+        width = 1.3 if len(x) < 300 else 0.7
+        axes.plot(x, y, marker=marker, ms=4.5, mfc="none", lw=width, label=plain_label(name))
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     for axis, label in ((axes.xaxis, chart.x_label), (axes.yaxis, chart.y_label)):
         if label.endswith(("(s)", "(V)", "(W)", "(Hz)", "(V/√Hz)")):
             axis.set_major_formatter(EngFormatter(sep=""))
+            if axis.get_scale() == "log" and np.ptp(np.log10(axis.get_view_interval())) < 1.2:
+                axis.set_minor_formatter(EngFormatter(sep=""))
+    low, high = axes.get_ylim()
+    if chart.y_label.endswith("(dB)") and high - low < LEAST_DECIBELS:
+        axes.set_ylim((low + high - LEAST_DECIBELS) / 2, (low + high + LEAST_DECIBELS) / 2)
     if len(chart.curves) > 1:
         figure.legend(loc="outside upper center", ncols=min(len(chart.curves), 4), frameon=False)
     return figure
@@ -100,7 +111,7 @@ def _spectrum_figure(found: Analysis, band: float) -> "Figure":
     axes.plot(np.repeat(at[starts], 2), envelope.ravel(), lw=0.6)
     floor = float(np.percentile(level[at <= band], 10)) - 15
     for order, (frequency, dbc) in found.harmonics.items():
-        if dbc > floor + 25:
+        if dbc > np.median(level[np.abs(at - frequency) < 200 * at[0]]) + 10:
             axes.annotate(
                 str(order), (frequency, dbc), (0, 3), textcoords="offset points", ha="center", color="C3"
             )

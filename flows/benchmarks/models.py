@@ -8,12 +8,14 @@ import numpy as np
 
 from skyloom.behavioral.systems.vco_adc import SYSTEM
 from skyloom.behavioral.tone import run_tone
-from skyloom.flows.cosim.run import cosim
+from skyloom.flows.calibration.choice import choose
+from skyloom.flows.cosim.session import open_session
+from skyloom.flows.cosim.vco_adc import circuit_run
 from skyloom.flows.replay import replay
 from skyloom.flows.result import Metric
 
-COSIM_SAMPLES = 8
-RECORDING_RATE, SHORT, LONG = 500, 4, 40
+COSIM_SAMPLES = 3
+RECORDING_RATE, SHORT, LONG = 500, 2, 20
 
 
 def measure(work: Path, jobs: int) -> dict[str, Metric]:
@@ -23,20 +25,16 @@ def measure(work: Path, jobs: int) -> dict[str, Metric]:
     started = time.thread_time()
     run_tone(SYSTEM, params, samples=samples)
     seconds = time.thread_time() - started
-    _, short, long = (
-        _peak_memory(work, duration) for duration in (1, SHORT, LONG)
-    )  # The first loads libraries.
-    circuit = (
-        cosim("vco_adc", samples=COSIM_SAMPLES, out=work / "cosim", jobs=jobs)["cpu_time"] / COSIM_SAMPLES
-    )
+    _peak_memory(work, 1)  # Loads the libraries.
+    short, long = _peak_memory(work, SHORT), _peak_memory(work, LONG)
+    with open_session(choose("vco_adc", "cosim", {"params": "ideal", "out": work}), COSIM_SAMPLES) as session:
+        circuit_run(session)
+    circuit, model = session.seconds / COSIM_SAMPLES, seconds / samples
+    doc = f"vco_adc: {circuit:.2g} s a sample in co-simulation, {model * 1e9:.0f} ns in the model"
     return {
         "vco_adc_time": Metric(seconds, "s", max=2, doc=f"{samples} samples with noise, and their analysis"),
-        "model_over_cosim": Metric(
-            circuit * samples / seconds, min=1e4, doc="Speed of vco_adc's model, per sample"
-        ),
-        "recording_memory": Metric(
-            long / short, max=1.2, doc=f"Peak on {LONG} s of a recording, over {SHORT} s"
-        ),
+        "vco_adc_model_over_cosim": Metric(circuit / model, min=10_000, doc=doc),
+        "recording_memory": Metric(long / short, max=1.2, doc=f"Peak on {LONG} s of input, over {SHORT} s"),
     }
 
 

@@ -40,6 +40,7 @@ def cosim(system: str, *, samples: int | None = None, **options: Unpack[Options]
     gates = synthesize(module.DESIGN)
     choice = choose(system, "cosim", options)
     (choice.out / "result.json").unlink(missing_ok=True)  # It marks a finished folder.
+    kept = choice.files()
     with open_session(choice, samples) as session:
         studies = list(module.run(session))
     metrics = {name: replace(m, doc=s.title) for s in studies for name, m in study_metrics(s).items()}
@@ -50,9 +51,7 @@ def cosim(system: str, *, samples: int | None = None, **options: Unpack[Options]
         "flip_flops": Metric(gates.flip_flops, doc="Flip-flops of the Verilog; it has no latch"),
     }
     title = f"{system}: circuit against model" + (" after layout" if options.get("post_layout") else "")
-    result = Result(
-        title, choice.out, verdict(metrics), metrics, session.files | choice.files(), choice.provenance()
-    )
+    result = Result(title, choice.out, verdict(metrics), metrics, session.files | kept, choice.provenance())
     result.messages += [f"{system}: {name} misses its limit" for name, m in metrics.items() if not m.passed]
     if samples < module.SAMPLES:
         result.messages.append(f"a short run: the full comparison takes --samples {module.SAMPLES}")

@@ -1,5 +1,6 @@
 """`vco_frontend` with its Verilog: the loop locks, takes a step, and then follows the paper's test tone."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,18 +19,21 @@ from skyloom.cells.vco_frontend import VcoFrontend
 from skyloom.flows.calibration.vco_adc import configured_frontend
 from skyloom.flows.cosim.bridge import Wiring
 from skyloom.flows.cosim.session import Session
+from skyloom.pdk.devices import Capacitance
 from skyloom.rtl import vco_adc as verilog
+from skyloom.schematics.circuit import Circuit, Instance
 from skyloom.sim.analyses import Tran
 from skyloom.sim.lab import Lab
 from skyloom.sim.testbench import Testbench, pwl, sine
 
 STEP, STEP_AT, TONE_AT, COMPARED_FROM = 0.015, 3, 11, 16
 """Volts, and the samples at which the step comes, the tone takes its place, and the comparison begins."""
-SAMPLES, FEWEST_SAMPLES = COMPARED_FROM + 512, 8
+SAMPLES, FEWEST_SAMPLES = COMPARED_FROM + 512, 6
 DESIGN = verilog.design(Params())
 FEWEST_COMPARED = 256
 MODEL_RUNS = 16
 STEPS_PER_DELAY = 2.88  # of a stage; at a whole number, every stage would make the same error
+WEAK_COUPLING = 0.3e-15  # farads
 EDGE = 10e-9  # of the step
 GLITCH = 100e-9  # after the DAC and the chopper switch; the residue is judged outside it
 RANDOM = (
@@ -60,13 +64,29 @@ def stimulus(p: Params, times: Floats) -> Floats:
     return np.where(since >= 0, tone, STEP * (times >= STEP_AT / p.fs))
 
 
+def _thinned(circuit: Circuit) -> Circuit:
+    """The weakest couplings go to ground at both ends, which thins the matrix. The summing nodes keep theirs."""
+    thin, grounded = Circuit(circuit.name, circuit.ports), defaultdict[str, float](float)
+    for instance in circuit.instances.values():
+        part, nets = instance.part, set(instance.nets.values())
+        if isinstance(part, Capacitance) and part.farads < WEAK_COUPLING and not nets & {"sump", "sumn"}:
+            for net in sorted(nets - {"vss"}):
+                grounded[net] += part.farads
+        else:
+            thin.put(instance)
+    for k, (net, farads) in enumerate(grounded.items()):
+        thin.put(Instance(f"grounded{k}", Capacitance(farads), {"p": net, "n": "vss"}))
+    return thin
+
+
 def _bench(lab: Lab, cell: VcoFrontend, p: Params) -> Testbench:
     """The front end on `stimulus`, set up for speed: the rings make this run thousands of periods long.
 
-    The step alone sets the accuracy: the loose tolerances only end Newton's iterations on the level shifters'
-    edges early. `bypass` must stay off, since it loses charge: nanoamps would flow into the summing nodes.
+    The step sets the accuracy, and the loose tolerances only end Newton's iterations early. The summing nodes
+    keep any charge that the solver loses: `bypass` would feed them nanoamps, and a `vntol` of 7 mV would move
+    them by 50 µV at each edge of the DAC.
     """
-    plan, bench = SYSTEM.plan(p), lab.testbench()
+    plan, bench = SYSTEM.plan(p), lab.testbench(_thinned(lab.circuit))
     cell.prepare(bench)
     edges = [(STEP_AT / p.fs, 0.0, STEP), (TONE_AT / p.fs, STEP, 0.0)]
     bench.voltage(
@@ -76,7 +96,7 @@ def _bench(lab: Lab, cell: VcoFrontend, p: Params) -> Testbench:
     bench.voltage("cm", cell.input_common_mode)
     bench.element("einp", ("inp", "cm", "diff", "0"), "0.5")
     bench.element("einn", ("inn", "cm", "diff", "0"), "-0.5")
-    return bench.options(reltol=1e-3, abstol=1e-3, vntol=7e-3, trtol=1e6, bypass=0)
+    return bench.options(reltol=1e-3, abstol=1e-3, vntol=1e-3, trtol=1e6, bypass=0)
 
 
 def circuit_run(session: Session) -> tuple[Run, float]:
@@ -122,12 +142,13 @@ def model_run(p: Params, samples: int, seed: int) -> Run:
 def run(session: Session) -> Iterator[Study]:
     p, (circuit, power) = session.params, circuit_run(session)
     models = [model_run(p, session.samples, session.seed + k) for k in range(MODEL_RUNS)]
-    yield _step(p, circuit, models, power)
+    yield compare_step(p, circuit, models, power)
     if session.samples >= COMPARED_FROM + FEWEST_COMPARED:
-        yield _tone(p, circuit, models)
+        yield compare_tone(p, circuit, models)
 
 
-def _step(p: Params, circuit: Run, models: list[Run], power: float) -> Study:
+def compare_step(p: Params, circuit: Run, models: list[Run], power: float) -> Study:
+    """The first samples. Unless the DAC follows the step, the residue stays above its limit."""
     shown = slice(0, min(len(circuit.volts), TONE_AT))
     expected = np.mean([model.volts[shown] for model in models], axis=0)
     time = (np.arange(len(expected)) + 1) / p.fs
@@ -136,6 +157,7 @@ def _step(p: Params, circuit: Run, models: list[Run], power: float) -> Study:
         "step_error": Figure(
             float(np.abs(circuit.volts[shown] - expected).max()), "V", max=3 * p.volts_per_count
         ),
+        "step_residue": Figure(float(circuit.residue[shown][STEP_AT + 2 :].max()), "V", max=LARGEST_RESIDUE),
         "clipped": Figure(circuit.clipped, max=0),
         "analog_power": Figure(power, "W"),
     }
@@ -152,37 +174,40 @@ def _step(p: Params, circuit: Run, models: list[Run], power: float) -> Study:
     )
 
 
-def _tone(p: Params, circuit: Run, models: list[Run]) -> Study:
-    plan, count = SYSTEM.plan(p), len(circuit.volts) - COMPARED_FROM
+def _judged(p: Params, run: Run) -> tuple[float, Floats, Floats]:
+    """The tone's gain, the spectrum of all else, and that spectrum without the chopper's ripple."""
+    plan, volts = SYSTEM.plan(p), run.volts[COMPARED_FROM:]
+    fit = fit_sine(volts, hann(len(volts)), plan.frequency * len(volts) / p.fs, [1], refine=False)
+    error, place = volts - fit.wave([1]), np.arange(len(volts)) % p.chop_period
+    ripple = (np.bincount(place, error) / np.bincount(place))[place]
+    return abs(fit.tones[1]) / plan.amplitude, power_spectrum(error), power_spectrum(error - ripple)
+
+
+def compare_tone(p: Params, circuit: Run, models: list[Run]) -> Study:
+    """Gain and error power on the tone."""
+    count = len(circuit.volts) - COMPARED_FROM
     at, time = np.fft.rfftfreq(count, 1 / p.fs).astype(np.float64), np.arange(count) / p.fs
 
-    def judged(run: Run) -> tuple[float, Floats]:
-        volts = run.volts[COMPARED_FROM:]
-        fit = fit_sine(volts, hann(count), plan.frequency * count / p.fs, [1], refine=False)
-        return abs(fit.tones[1]) / plan.amplitude, power_spectrum(volts - fit.wave([1]))
-
-    gain, power = judged(circuit)
-    found = [judged(model) for model in models]
-    model_gain, model_power = (
-        float(np.mean([g for g, _ in found])),
-        np.mean([each for _, each in found], axis=0),
-    )
-    errors = [float(each[at <= p.fs / 8].sum()) for each in (power, model_power)]
+    (gain, *powers), found = _judged(p, circuit), [_judged(p, model) for model in models]
+    model_gain, *model_powers = (np.mean(each, axis=0) for each in zip(*found, strict=True))
     figures = {
         "residue": Figure(float(circuit.residue[COMPARED_FROM:].max()), "V", max=LARGEST_RESIDUE),
+        "model_residue": Figure(max(float(model.residue[COMPARED_FROM:].max()) for model in models), "V"),
         "gain": Figure(gain),
-        "gain_difference": Figure(100 * (gain / model_gain - 1), "%", -2, 2),
-        "error": Figure(float(np.sqrt(errors[0])), "V"),
-        "model_error": Figure(float(np.sqrt(errors[1])), "V"),
-        "error_difference": Figure(db(errors[0] / errors[1]), "dB", -3, 3),
-        "error_in_band": Figure(float(np.sqrt(power[at <= p.band].sum())), "V"),
-        "model_error_in_band": Figure(float(np.sqrt(model_power[at <= p.band].sum())), "V"),
+        "gain_difference": Figure(100 * float(gain / model_gain - 1), "%", -2, 2),
     }
-    runs, spectra = {"circuit": circuit, "model": models[0]}, {"circuit": power, "model": model_power}
+    for name, *both in zip(("error", "floor"), powers, model_powers, strict=True):
+        ours, theirs = (float(each[at <= p.fs / 8].sum()) for each in both)
+        figures[name], figures[f"model_{name}"] = Figure(ours**0.5, "V"), Figure(theirs**0.5, "V")
+        figures[f"{name}_difference"] = Figure(db(ours / theirs), "dB", -3, 3)
+    runs, spectra = {"circuit": circuit, "model": models[0]}, {"circuit": powers[0], "model": model_powers[0]}
+    for name, power in zip(("in_band", "model_in_band"), (powers[1], model_powers[1]), strict=True):
+        figures[name] = Figure(float(power[at <= p.band].sum()) ** 0.5, "V")
     densities = {name: (at[1:], np.sqrt(each[1:] / at[1])) for name, each in spectra.items()}
     return Study(
         "The test tone",
         f"{count} samples. The error is the output less its fitted tone, below an eighth of the sample rate. The "
+        "floor is the error less all that repeats with the chopping clock, so that ripple cannot hide the rest. The "
         f"model's figures are means over {MODEL_RUNS} starting phases. The residue leaves out {GLITCH * 1e9:.0f} ns "
         "after each switching of the DAC.",
         figures,

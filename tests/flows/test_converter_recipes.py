@@ -1,13 +1,17 @@
-"""A change to a cell must reach dt_sdm, ct_sdm, pg_adc and atc, as theory says."""
+"""A change to a cell must reach its system, as theory says."""
 
 import numpy as np
 import pytest
 
+from skyloom.behavioral.noise import kt
 from skyloom.behavioral.systems.dt_sdm import SYSTEM
 from skyloom.behavioral.tone import run_tone
+from skyloom.cells.vi_converter import ViConverter
 from skyloom.flows.calibration import dt_sdm
 from skyloom.flows.calibration.choice import choose
 from skyloom.flows.calibration.digital import digital_power
+from skyloom.flows.model import model
+from skyloom.flows.simulate import simulate
 
 
 def calibrated(system, out, **settings):
@@ -20,6 +24,32 @@ def test_without_yosys_the_digital_power_is_left_out_in_so_many_words(tmp_path, 
     value = digital_power(dt_sdm.DESIGN, [], 1.8)
     assert (value.origin, value.value) == ("assumed", 0)
     assert "not installed" in value.note
+
+
+@pytest.mark.full
+def test_less_degeneration_raises_kvco_and_lowers_vco_adcs_quantization_noise_as_much(tmp_path):
+    usual, weak = calibrated("vco_adc", tmp_path), calibrated("vco_adc", tmp_path, vco__degeneration=60e3)
+    pair = ViConverter()
+    gm = simulate(pair, out=tmp_path / "pair", jobs=1)["gm"]
+    # A resistor in each source adds to the 1/gm of its side.
+    assert usual.params.kvco / weak.params.kvco == pytest.approx(
+        1 + gm * (60e3 - pair.degeneration), rel=0.25
+    )
+    noises = [run_tone(c.system, c.system.only(c.params)).analysis.noise for c in (usual, weak)]
+    assert noises[1] / noises[0] == pytest.approx(
+        weak.params.volts_per_count / usual.params.volts_per_count, rel=0.1
+    )
+    assert weak.params.vi_noise**2 - usual.params.vi_noise**2 > 8 * kt(27) * 50e3
+
+
+@pytest.mark.full
+def test_vco_adc_beats_its_paper_after_layout(tmp_path):
+    result = model("vco_adc", post_layout=True, out=tmp_path, jobs=1)
+    assert result.passed, result.messages
+    assert result["sndr"] > 62.1
+    assert result["noise"] < 8.64e-6
+    assert result["input_range"] >= 0.5
+    assert result["sndr_full_range"] > 80
 
 
 @pytest.mark.full

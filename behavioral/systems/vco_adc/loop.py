@@ -43,7 +43,11 @@ class Loop:
         # Each weight is the mean of two capacitors, one a side.
         weights = draw_weights(p.weights, p.dac_mismatch / np.sqrt(2), stream(seed, "dac"))
         taps = [tap_phases(p.taps, p.tap_mismatch, stream(seed, f"taps {ring}")) for ring in "pn"]
-        node = p.c_in / p.attenuation
+        node, steps = p.c_in / p.attenuation, p.lsb * (weights + np.array(p.dac_errors or 0.0))
+        # While reset holds the DAC, the pseudo-resistors drain the summing nodes, and so store its error.
+        stored = (
+            -p.attenuation * steps @ ((self._logic.registers[ELEMENTS] >> np.arange(len(steps)) & 1) - 0.5)
+        )
         self._analog = Analog(
             half=0.5 / p.fs,
             attenuation=float(p.attenuation),
@@ -56,8 +60,8 @@ class Loop:
             gray=p.gray,
             rest=p.f0 * (1 + p.ring_mismatch * stream(seed, "rings").standard_normal(2)),
             taps=np.concatenate(taps),
-            steps=p.lsb * (weights + np.array(p.dac_errors or 0.0)),
-            state=np.array([*stream(seed, "phase").random(2), 0.0, 1.0]),
+            steps=steps,
+            state=np.array([*stream(seed, "phase").random(2), stored, 1.0]),
         )
         self._noises = (
             Noise(p.switch_noise, p.fs, seed, "switch"),

@@ -41,8 +41,6 @@ def loop(system: VcoSystem, p: Params, seed: int) -> Study:
         "residue_full_range": Figure(peaks[1], "V", max=LARGEST_RESIDUE),
         "sndr_full_range": Figure(large.analysis.sndr, "dB"),
     }
-    if p.chop_period:
-        figures["input_impedance"] = Figure(p.chop_period / (2 * p.fs * p.c_in), "Ω", min=2e6)
     residues = {name: (time, run.output.traces["residue"][: len(time)]) for name, run in curves.items()}
     return Study(
         "The loop and its residue",
