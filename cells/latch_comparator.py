@@ -26,6 +26,8 @@ class LatchComparator(Cell):
     weak inversion, where its gain hides the latch's offset, and makes the speed follow `iref`.
     """
 
+    logic_inputs = "clk"
+    logic_outputs = "outp outn"
     samples = 60
 
     pair: Fet = param(nfet_01v8(w=32, l=1.5, nf=4), "input pair")
