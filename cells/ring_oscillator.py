@@ -8,7 +8,15 @@ import numpy as np
 from skyloom.base.errors import RunError
 from skyloom.base.params import param
 from skyloom.cells.base import Cell, bench
-from skyloom.cells.benches.oscillator import Pace, Ring, find_pace, run_ring, spacing_error, steps_per_delay
+from skyloom.cells.benches.oscillator import (
+    ADAPTIVE,
+    Pace,
+    Ring,
+    find_pace,
+    run_ring,
+    spacing_error,
+    steps_per_delay,
+)
 from skyloom.cells.benches.phase_noise import plot_noise, ring_noise
 from skyloom.pdk.devices import Fet, nfet_01v8_lvt, pfet_01v8_lvt
 from skyloom.schematics.circuit import Circuit
@@ -17,7 +25,7 @@ from skyloom.sim.spec import Limit, Spec
 from skyloom.sim.testbench import Testbench
 
 TAPS = 4
-RING_CURRENT = 1.3e-6
+RING_CURRENT = 1.4e-6
 DECADE = (0.25, 1, 2.5)
 FINE_DECADE = (0.25, 0.5, 1, 1.6, 2.5)
 NUDGE = 1e-3
@@ -26,11 +34,16 @@ NUDGE = 1e-3
 
 @dataclass(frozen=True)
 class DelayCell:
-    """Inverter pair whose cross-coupled PMOS keep its outputs in antiphase."""
+    """Inverter pair whose cross-coupled PMOS keep its outputs in antiphase.
 
-    down: Fet = param(nfet_01v8_lvt(w=0.55, l=1.75), "pull-down")
-    up: Fet = param(pfet_01v8_lvt(w=0.9, l=0.9), "pull-up")
-    latch: Fet = param(pfet_01v8_lvt(w=0.45, l=0.9), "cross-coupled PMOS")
+    The cross-coupled NMOS are not in the paper. Without them, an even ring has a dead state in which both
+    outputs of a stage are equal, and SKY130's PMOS are too weak to leave it.
+    """
+
+    down: Fet = param(nfet_01v8_lvt(w=0.42, l=1), "pull-down")
+    up: Fet = param(pfet_01v8_lvt(w=0.55, l=1), "pull-up")
+    latch: Fet = param(pfet_01v8_lvt(w=0.55, l=1), "cross-coupled PMOS")
+    keeper: Fet = param(nfet_01v8_lvt(w=0.42, l=1), "cross-coupled NMOS")
 
     def circuit(self) -> Circuit:
         c = Circuit("delay_cell", ports="inp inn outp outn top vss")
@@ -38,6 +51,9 @@ class DelayCell:
             c.add("down", self.down, d="outn", g="inp", s="vss", b="vss")
             c.add("up", self.up, d="outn", g="inp", s="top", b="top")
             c.add("latch", self.latch, d="outn", g="outp", s="top", b="top")
+            c.add("keeper", self.keeper, d="outn", g="outp", s="vss", b="vss")
+        c.match("down_a", "keeper_a")  # Fewer rows in the layout, and so less wire.
+        c.match("up_a", "latch_a")
         return c
 
 
@@ -82,6 +98,9 @@ class RingOscillator(Cell):
             "edges": Limit(
                 "", "Edges in the ring after it starts by itself: 1 is the fundamental", min=1, max=1
             ),
+            "revival": Limit(
+                "", "Swing, over its steady value, after a start with each stage's outputs equal", min=0.5
+            ),
             "phase_noise": Limit("dBc/Hz", "Phase noise at an offset of 100 kHz"),
             "flicker_corner": Limit("Hz", "Offset at which flicker and thermal phase noise are equal"),
             "jitter": Limit("s", "Thermal jitter that each period adds, rms"),
@@ -122,7 +141,7 @@ class RingOscillator(Cell):
         tb = self._fed(lab)
         ring.watch(tb)
         tb.current(ring.outputs[0][0], NUDGE * self.current)
-        waves = run_ring(tb, 3 * pace.period + 24 * pace.delay, pace.delay / 2, uic=True, even=False)
+        waves = run_ring(tb, 3 * pace.period + 24 * pace.delay, pace.delay / 2, uic=True, trtol=ADAPTIVE)
         lab.plot(
             "Start-up",
             waves.x,
@@ -135,6 +154,17 @@ class RingOscillator(Cell):
         counts = ring.edge_counts(waves)
         weak = np.median(abs(ring.differences(waves)), axis=0) < pace.swing / 2
         return {"edges": counts[-1], "start_time": waves.x[weak | (counts != counts[-1])][-1]}
+
+    @bench("revival")
+    def dead_state(self, lab: Lab) -> dict[str, float]:
+        """An even number of inverters can hold both halves of the ring alike for ever, unless it is unstable."""
+        ring, pace = Ring.find(lab.circuit), self._pace(lab)
+        tb = self._fed(lab)
+        ring.start(tb, pace.swing)
+        tb.initial({net: pace.swing * (k % 2) for k, pair in enumerate(ring.outputs) for net in pair})
+        tb.current(ring.outputs[0][0], NUDGE * self.current)
+        waves = run_ring(tb, 64 * pace.delay, pace.delay / 2, trtol=ADAPTIVE)
+        return {"revival": ring.swing(waves, 48 * pace.delay) / pace.swing}
 
     @bench("phase_noise", "flicker_corner", "jitter", flows=("sim",))
     def noise(self, lab: Lab) -> dict[str, float]:

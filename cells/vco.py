@@ -68,7 +68,7 @@ class Vco(Transconductor, Cell):
     stage: DelayCell = param(DelayCell(), "delay cell")
     shifter: LevelShifter = param(LevelShifter(), "level shifter")
 
-    samples: ClassVar[int] = 20
+    samples: ClassVar[int] = 12
 
     def circuit(self) -> Circuit:
         return self.oscillator()

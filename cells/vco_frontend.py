@@ -59,9 +59,7 @@ class VcoFrontend(Cell):
     c_unit: float = param(INPUT_CAPACITANCE / 960, "the DAC's unit", unit="F", min=4.7e-15, max=20e-15)
     degeneration: float = param(Vco.degeneration, "resistance in each source", unit="Ω", min=2.5e3, max=200e3)
     stages: int = param(Vco.stages, "delay cells in a ring", min=4, max=32)
-    bias: Bias = param(
-        Bias(resistor=res_high_po(0.35, 36.5, 12), nominal=Vco().reference), "current reference"
-    )
+    bias: Bias = param(Bias(resistor=res_high_po(0.35, 31.5, 12), nominal=190e-9), "current reference")
     chopper: Chopper = param(Chopper(), "input chopper")
     demodulator: Fet = param(nfet_01v8_lvt(w=8, l=0.45, nf=2), "switch between the pair and a ring")
     bleeder: Fet = param(
@@ -135,7 +133,7 @@ class VcoFrontend(Cell):
             ),
             "power": Limit(
                 "W",
-                "From `vdd` and `vref`, with half the DAC switching at each sample",
+                "From `vdd` and `vref`, with the whole DAC switching at each sample",
                 max=25e-6,
                 aim_max=9.6e-6,
             ),
@@ -204,14 +202,17 @@ class VcoFrontend(Cell):
 
     @bench("f0", "kvco", "duty_cycle", "power")
     def running(self, lab: Lab) -> dict[str, float]:
-        """Two inputs, the second through crossed choppers. In `mc` they stay straight, so that offset cancels."""
+        """Two inputs, the second through crossed choppers. In `mc` they stay straight, so that offset cancels.
+
+        In `corners` there is no offset, and the first input is enough.
+        """
         rings = find_rings(lab.circuit, "vco.")
         pace = find_pace(lambda: self._whole(lab), rings, MIRROR_RATIO * self.bias.nominal / 2)
-        stairs = Staircase.plan((TEST_INPUT, -TEST_INPUT), pace, SLOWING)
+        stairs = Staircase.plan((TEST_INPUT, -TEST_INPUT)[: 1 if lab.flow == "corners" else 2], pace, SLOWING)
         tb = self._whole(lab, pace.swing)
         tb.voltage("diff", wave=stairs.wave)
         flip = stairs.windows[0][1]
-        if lab.flow != "mc":
+        if lab.flow == "sim":
             tb.voltage("chop", wave=pwl([(flip, lab.supply), (flip + EDGE, 0)]))
         waves = stairs.run(tb, steps_per_delay(lab))
         curves = np.array([stairs.frequencies(waves, ring) for ring in rings])
@@ -220,14 +221,14 @@ class VcoFrontend(Cell):
         summing = {"input": waves["diff"], "sump - sumn": waves.across("sump", "sumn")}
         lab.plot("The input and the choppers turn over", waves.x, summing, *axes)
         lab.plot("Outputs", waves.x, {tap: waves[tap] for tap in ("p0", "n0")}, *axes)
-        standing = sum(waves.power(net, *stairs.windows[1]) for net in ("vdd", "vref"))
+        standing = sum(waves.power(net, *stairs.windows[-1]) for net in ("vdd", "vref"))
         return {
             "f0": curves.mean(),
-            "kvco": -np.diff(curves[0] - curves[1])[0] / np.abs(residues).sum(),
+            "kvco": (curves[0] - curves[1]) @ np.sign(stairs.levels) / np.abs(residues).sum(),
             "duty_cycle": worst_duty_cycle(
                 waves, OUTPUTS, curves[:, 0], stairs.windows[0][0], lab.supply / 2
             ),
-            "power": standing + self._swap(lab)[1] * SAMPLE_RATE / 2,
+            "power": standing + self._swap(lab)[1] * SAMPLE_RATE,
         }
 
     def _swap(self, lab: Lab) -> tuple[float, float]:

@@ -18,11 +18,13 @@ from skyloom.sim.waves import Waves
 
 MIN_SWING = 0.15
 """Volts. Below this a ring only amplifies rounding errors."""
-GUESSED_SWING, GUESSED_CHARGE = 0.65, 11e-15
-"""Where the search for a ring's pace begins: its supply, and the charge that one stage takes to switch."""
+GUESSED_SWING, GUESSED_CHARGE, WIRED_CHARGE = 0.65, 9.5e-15, 19e-15
+"""Where the search for a ring's pace begins: its supply, and what a stage takes to switch, bare and laid out."""
 COARSE_STEPS, FINE_STEPS = 5.38, 9.38
 """Time steps in the delay of one stage. At a whole number, every stage would make the same error."""
-_SCOUT_STEPS = 2.38
+_SCOUT_DELAYS, _SCOUT_STEPS = 28, 2.88
+EVEN, GUARDED, ADAPTIVE = 100, 15, 7
+"""ngspice's `trtol`: never shorten a step; only where a level shifter would overshoot; and as by default."""
 TAP_LOAD = 4e-15
 """The clock pins of a counter that counts both edges."""
 
@@ -94,14 +96,12 @@ class Ring:
         return float(np.mean(times[lap:] - times[:-lap]))
 
 
-def run_ring(tb: Testbench, stop: float, step: float, uic: bool = False, even: bool = True) -> Waves:
-    """A transient in `even` steps, so that its error is the same in every period, or else in ngspice's own.
+def run_ring(tb: Testbench, stop: float, step: float, uic: bool = False, trtol: float = EVEN) -> Waves:
+    """A transient in steps of one length where `trtol` allows, so that its error is the same in every period.
 
     The trapezoidal rule would ring after each fast edge, and `bypass` moves the frequency by 0.5 %.
     """
-    tb.options(method="gear", reltol=1e-3, gmin=1e-12, abstol=1e-10)
-    if even:
-        tb.options(trtol=100, itl4=50)
+    tb.options(method="gear", reltol=1e-3, gmin=1e-12, abstol=1e-10, trtol=trtol, itl4=50)
     return tb.run(Tran(stop, step, uic=uic))
 
 
@@ -130,17 +130,17 @@ def find_pace(bench: Callable[[], Testbench], rings: Sequence[Ring], current: fl
 
 def scout(bench: Callable[[], Testbench], rings: Sequence[Ring], current: float) -> tuple[Waves, Pace]:
     """Start the rings alike, and run ever longer until they switch steadily."""
-    delays = 2 * rings[0].stages + 12
-    span = delays * GUESSED_CHARGE / current
-    for _ in range(4):
+    wired = any(isinstance(instance.part, Capacitance) for instance in bench().circuit.instances.values())
+    span = _SCOUT_DELAYS * (WIRED_CHARGE if wired else GUESSED_CHARGE) / current
+    for _ in range(5):
         tb = bench()
         for ring in rings:
             ring.start(tb)
-        waves = run_ring(tb, span, span / (delays * _SCOUT_STEPS), even=False)
+        waves = run_ring(tb, span, span / (_SCOUT_DELAYS * _SCOUT_STEPS), trtol=ADAPTIVE)
         paces = [pace for ring in rings if (pace := _pace(ring, waves, span))]
         if len(paces) == len(rings):
             return waves, max(paces)
-        span *= 3
+        span *= 2.5
     supply = min(waves.value(ring.top) for ring in rings)
     raise RunError(
         f"the ring does not oscillate: its supply is {supply:.2g} V and its stages do not keep switching; "

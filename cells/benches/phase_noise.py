@@ -23,7 +23,7 @@ AROUND_EDGE = (-2.2, -1.3, -0.65, 0.0, 0.65, 1.4, 2.8)
 """When charge is injected, in stage delays from each edge of the stage's output."""
 OFFSETS = np.geomspace(0.1, 1e9, 11)
 """Hz. At the last, a FET's flicker noise is far below its thermal noise."""
-_STAGE, _DEVICES = 1, ("down_b", "up_b", "latch_b")
+_STAGE, _DEVICES = 1, ("down_b", "up_b", "latch_b", "keeper_b")
 _SHORT = 4
 _LEAST_DELAYS = 24
 """Between kicks, for the ring's supply to settle."""
@@ -94,7 +94,7 @@ def ring_noise(lab: Lab, circuit: Circuit, ring: Ring, current: float, pace: Pac
     white, flicker = 0.0, np.zeros(len(OFFSETS))
     for name in _DEVICES:
         device = circuit.instances[f"{ring.prefix}stage{_STAGE}.{name}"]
-        from_ground = name.startswith("down")
+        from_ground = device.nets["s"] != ring.top
         gate, drain = (isf.volts(device.nets[pin], time) for pin in "gd")
         source = 0 * time if from_ground else isf.volts(ring.top, time)
         density = channel_noise(lab, device, gate - source, drain - source)
@@ -119,7 +119,8 @@ def short_ring_noise(lab: Lab, circuit: Circuit, ring: Ring, current: float, pac
         rewired.put(replace(instance, nets=nets) if instance.name.startswith(kept) else instance)
     short = part_of(rewired, kept, [ring.top])
     share = _SHORT / ring.stages
-    quick = Pace(pace.period * share, pace.swing, _SHORT)
+    # Rounded, so that runs which differ only in `vdd` are one run to the cache.
+    quick = Pace(float(f"{pace.period * share:.2g}"), round(pace.swing, 2), _SHORT)
     noise = ring_noise(lab, short, Ring.find(short, ring.prefix), current, quick)
     return replace(noise, flicker=noise.flicker * share)
 

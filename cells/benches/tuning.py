@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skyloom.base.errors import RunError
-from skyloom.cells.benches.oscillator import Pace, Ring, run_ring
+from skyloom.cells.benches.oscillator import GUARDED, Pace, Ring, run_ring
 from skyloom.sim import measure
 from skyloom.sim.jobs import Vector
 from skyloom.sim.testbench import Testbench, pwl
@@ -43,7 +43,7 @@ class Staircase:
         return pwl(points)
 
     def run(self, tb: Testbench, steps_per_delay: float) -> Waves:
-        return run_ring(tb, self.windows[-1][1], self.pace.delay / steps_per_delay)
+        return run_ring(tb, self.windows[-1][1], self.pace.delay / steps_per_delay, trtol=GUARDED)
 
     def frequencies(self, waves: Waves, ring: Ring) -> Vector:
         return np.array([1 / ring.period(waves, *window) for window in self.windows])
