@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import klayout.db as db
 
 from skyloom.layout.compiler import CompiledLayout
-from skyloom.pdk.geometry import LEVELS, PITCH
-from skyloom.pdk.layers import DBU, LAYERS
+from skyloom.pdk.geometry import PITCH
+from skyloom.pdk.layers import DBU, LAYERS, METALS
 from skyloom.pdk.shuttles import FramePin
 from skyloom.schematics.matching import substrate_pins
 
@@ -35,7 +35,7 @@ def macro_lef(cell: db.Cell, width: float, height: float, pins: Mapping[str, Fra
             lines += ["    PORT", f"      LAYER {layer} ;", f"        {_rect(db.Box(*box))}", "    END"]
         lines.append(f"  END {port}")
     lines.append("  OBS")
-    for layer in LEVELS:
+    for layer in METALS:
         if boxes := _obstructions(cell, layer, pins):
             lines += [
                 f"    LAYER {_LEF_NAMES.get(layer, layer)} ;",

@@ -15,15 +15,17 @@ _INFO_VERSION = 6
 def verilog_stub(project: Project) -> str:
     """An empty module with the frame's ports."""
     tile = project.pin_map.shuttle is TINY_TAPEOUT
-    buses: dict[tuple[str, str], list[str]] = {}
-    for name, pin in project.frame.pins.items():
-        buses.setdefault((name.split("[")[0], pin.direction), []).append(name)
+    buses: dict[str, list[str]] = {}
+    for name in project.frame.pins:
+        buses.setdefault(name.split("[")[0], []).append(name)
     supplies, signals = [], []
-    for (bus, way), names in buses.items():
-        if way in ("power", "ground"):
+    for bus, names in buses.items():
+        if (pin := project.frame.pins[names[0]]).is_supply:
             supplies.append(f"    {'input' if tile else 'inout'} wire {bus},")
         else:
-            signals.append(f"    {way} wire {f'[{len(names) - 1}:0] ' if names != [bus] else ''}{bus}")
+            signals.append(
+                f"    {pin.direction} wire {f'[{len(names) - 1}:0] ' if names != [bus] else ''}{bus}"
+            )
     lines = [
         f"// The ports of {project.top.name}. What is behind them is in its GDS.",
         "`default_nettype none",

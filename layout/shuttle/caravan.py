@@ -1,7 +1,7 @@
 """Caravan's wrapper as a site: an island above the GPIOs, with straight wires from it to the edges.
 
-Supplies run up the sides on met4. A signal leaves its pin on met3, turns north on met2, and enters the island
-from met4, the last of these metals to be etched, so that no gate hangs on millimetres of wire before then.
+Supplies run up the sides on met4, and enter the island on met5. A signal leaves its pin on met3, turns north
+on met2, and enters on met4. So no gate hangs on millimetres of any metal while that metal is etched.
 """
 
 from collections.abc import Iterator, Mapping
@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from skyloom.layout.block import Box, around, hull, steps
 from skyloom.layout.shuttle.pin_map import PinMap
 from skyloom.layout.shuttle.site import Site, crossing, via_stack
-from skyloom.pdk.geometry import MET1, MET2, MET3, MET4, PITCH
+from skyloom.pdk.geometry import LEVELS, MET1, MET2, MET3, MET4, PITCH
 from skyloom.pdk.shuttles import wrapper_frame
 
 #: In nm: the width of a supply, from one to the next, and from the wrapper's side to the first.
@@ -32,8 +32,7 @@ def wrapper_sites(pin_map: PinMap, currents: Mapping[str, float], cell_steps: in
     left = max(right - 2 * middle - _DIGITAL_PITCH * len(digital), frame.width // PITCH - right)
     bottom = steps(_ISLAND[0])
     top = min(bottom + cell_steps + 2 * _MARGIN, _ISLAND[1] // PITCH)
-    above = max(top * PITCH, *(box[3] for rail in rails for _, box in frame.pins[rail].shapes)) + _BUS // 2
-    heights = {rail: above + _BUS_PITCH * index for index, rail in enumerate(rails)}
+    heights = {rail: top * PITCH + _BUS_PITCH * index for index, rail in enumerate(rails)}
     straps = {
         rail: (left * PITCH, y, frame.width - _BUS_INSET - _BUS_PITCH * index, y + _BUS)
         for index, (rail, y) in enumerate(heights.items())
@@ -58,13 +57,15 @@ def _buses(site: Site, pin_map: PinMap) -> dict[str, list[Box]]:
         sides = (frame.width - inset - _BUS, *([inset] if rail != shuttle.high_rail else []))
         buses[rail] = [(x, _GROUND_BAR[0], x + _BUS, _ISLAND[1] + 3 * _BUS_PITCH) for x in sides]
         feeds = [(sides[0], box[1], frame.width, box[3]) for _, box in frame.pins[rail].shapes]
-        bars = [(MET3, bar) for bar in (*feeds, site.straps[rail])]
+        bars = [(MET3, feed) for feed in feeds]
         if rail == shuttle.ground:
             bars.append((MET1, (_BUS, _GROUND_BAR[0], frame.width - 2 * _HALF_WIRE, _GROUND_BAR[1])))
         elif rail == shuttle.logic_rail:
             bars.append((MET3, (inset, _LOGIC_BAR, frame.width - inset, _LOGIC_BAR + _BUS)))
         for level, bar in bars:
-            via_stack(drawing, bar, level, level)
+            drawing.add(LEVELS[level], bar)
+        drawing.add("met5", site.straps[rail])
+        site.feed(rail, buses[rail][0])
         for bus in buses[rail]:
             drawing.add("met4", bus)
             for level, bar in bars:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from skyloom.layout.block import Box, Terminal, around, grown, scaled
 from skyloom.layout.devices.guard_ring import tap
 from skyloom.layout.shuttle.macros import Macro
-from skyloom.layout.shuttle.site import Site, crossing, via_stack
+from skyloom.layout.shuttle.site import Site, via_stack
 from skyloom.pdk.geometry import MET1, MET3, MET4, PITCH, RING_HALF
 
 #: Half a ring's or stripe's width in nm, and in grid steps the first ring's distance and that between rings.
@@ -41,8 +41,7 @@ def draw_power(site: Site, cell: Macro, rails: list[str]) -> Power:
             drawing.add("met4", stripe)
             for y in (bottom, top):
                 via_stack(drawing, around(x * PITCH, y * PITCH, _HALF, _HALF), MET1, MET4)
-            if rail in site.straps:
-                via_stack(drawing, crossing(stripe, site.straps[rail]), MET3, MET4)
+            site.feed(rail, stripe)
         for port in (port for port, net in cell.nets.items() if net == rail):
             for finger in cell.fingers(port, 0, depth + 1):
                 drawing.add("met3", finger)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from skyloom.layout.block import Box, Drawing, around, grown, hull
 from skyloom.layout.route.grid import Node
 from skyloom.pdk.geometry import LEVELS, MET4, PAD, PITCH, STRAND_CURRENT, VIAS
-from skyloom.pdk.rules import END_ENCLOSURE
+from skyloom.pdk.rules import ENCLOSURE, END_ENCLOSURE
 from skyloom.pdk.shuttles import Frame
 
 _VIA_INSET = END_ENCLOSURE["met3", "via3"]
@@ -18,7 +18,7 @@ class Site:
     """Wires may use `box` and blocks `room`, both in grid steps. The supply stripes run over `span`, in nm.
 
     `drawing` is the fixed metal, which brings each pin in use to its `docks`. A rail with one of the `straps`
-    gets its current from that bar of met3; the stripes of any other are themselves pins.
+    gets its current from that bar of met5; the stripes of any other are themselves pins.
     """
 
     frame: Frame
@@ -37,6 +37,11 @@ class Site:
         self.drawing.add("met4", hull([stub, end]))
         self.drawing.add("met4", hull([end, *(around(x * PITCH, row * PITCH, *PAD[MET4]) for x in columns)]))
         self.docks[pin] = [(x, row, MET4) for x in columns]
+
+    def feed(self, rail: str, stripe: Box) -> None:
+        """Join an upright piece of met4 to the rail's strap, if it has one."""
+        if rail in self.straps:
+            self.drawing.cuts("via4", grown(crossing(stripe, self.straps[rail]), -ENCLOSURE["met5", "via4"]))
 
 
 def via_stack(drawing: Drawing, box: Box, low: int, high: int) -> None:
