@@ -10,7 +10,7 @@ from skyloom.behavioral.systems.vco_adc import SYSTEM
 from skyloom.behavioral.tone import run_tone
 from skyloom.flows.calibration.choice import choose
 from skyloom.flows.cosim.session import open_session
-from skyloom.flows.cosim.vco_adc import circuit_run
+from skyloom.flows.cosim.vco_adc import circuit_runs
 from skyloom.flows.replay import replay
 from skyloom.flows.result import Metric
 
@@ -28,7 +28,7 @@ def measure(work: Path, jobs: int) -> dict[str, Metric]:
     _peak_memory(work, 1)  # Loads the libraries.
     short, long = _peak_memory(work, SHORT), _peak_memory(work, LONG)
     with open_session(choose("vco_adc", "cosim", {"params": "ideal", "out": work}), COSIM_SAMPLES) as session:
-        circuit_run(session)
+        circuit_runs(session)
     circuit, model = session.seconds / COSIM_SAMPLES, seconds / samples
     doc = f"vco_adc: {circuit:.2g} s a sample in co-simulation, {model * 1e9:.0f} ns in the model"
     return {

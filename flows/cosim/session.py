@@ -1,12 +1,15 @@
 """What a system's co-simulation works with: its model, its cells, and files that grow as it runs."""
 
 import os
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from typing import Any, TextIO
+from typing import Any, TextIO, TypeVar
 
 import numpy as np
 
+from skyloom.base.errors import RunError
 from skyloom.base.files import write_text
 from skyloom.base.progress import Progress
 from skyloom.cells.base import Cell
@@ -20,11 +23,13 @@ from skyloom.rtl.design import Design
 from skyloom.sim import lab as cell_lab
 from skyloom.sim.analyses import Tran
 from skyloom.sim.conditions import Condition
-from skyloom.sim.engine import Engine
+from skyloom.sim.engine import Engine, core_count
 from skyloom.sim.testbench import Testbench
 from skyloom.sim.waves import Waves
 
 MOST_WAVE_ROWS = 200_000
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 class Session:
@@ -39,6 +44,8 @@ class Session:
         self._lab, self._stack = lab, stack
         self._progress = stack.enter_context(Progress(f"{self.system.name} cosim", unit="samples"))
         self._codes: TextIO | None = None
+        self._jobs = choice.options.get("jobs") or core_count()
+        self._lock, self._stopped, self._open_loops = threading.Lock(), False, 0
 
     def cell(self, name: str | Cell, **settings: object) -> Cell:
         """A cell, with the user's settings over these."""
@@ -52,18 +59,29 @@ class Session:
         """Say how many calls of `record` there will be, for the time left."""
         self._progress.total = samples
 
+    def side_by_side(self, loop: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """Run a closed loop for each item, on up to `--jobs` cores. A failure stops the rest at their next sample."""
+        with ThreadPoolExecutor(self._jobs) as threads:
+            loops = [threads.submit(loop, item) for item in items]
+            try:
+                for ended in wait(loops, return_when=FIRST_EXCEPTION).done:
+                    ended.result()
+            except BaseException:
+                self._stopped = True
+                raise
+        return [each.result() for each in loops]
+
     def record(self, **columns: float | int | str) -> None:
         """Add a sample to codes.csv, at once."""
-        if self._codes is None:
-            self._codes = self._open("codes", "codes.csv")
-            print(*columns, sep=",", file=self._codes)
-        print(
-            *(f"{v:.9g}" if isinstance(v, float) else v for v in columns.values()),
-            sep=",",
-            file=self._codes,
-            flush=True,
-        )
-        self.recorded += 1
+        if self._stopped:
+            raise RunError("the co-simulation was stopped")
+        cells = (f"{v:.9g}" if isinstance(v, float) else v for v in columns.values())
+        with self._lock:
+            if self._codes is None:
+                self._codes = self._open("codes", "codes.csv")
+                print(*columns, sep=",", file=self._codes)
+            print(*cells, sep=",", file=self._codes, flush=True)
+            self.recorded += 1
         self._progress.advance()
 
     @contextmanager
@@ -73,14 +91,24 @@ class Session:
         """A closed loop that writes its probes and its Verilog's signals. `name` tells several runs apart."""
         tail = f"_{name}" if name else ""
         log = _WaveLog(self._open(f"waves{tail}", f"waves{tail}.csv"), wiring, tran.stop / MOST_WAVE_ROWS)
-        vcd, started = self.out / f"verilog{tail}.vcd", _cpu_seconds()
+        vcd = self.out / f"verilog{tail}.vcd"
         self.files[f"verilog{tail}"] = vcd.name
-        with Bridge(bench, tran, design, wiring, vcd, log.add) as bridge:
+        with self._timed(), Bridge(bench, tran, design, wiring, vcd, log.add) as bridge:
             self.files[f"deck{tail}"] = write_text(
                 self.out / f"deck{tail}.spice", bridge.analog.deck + "\n"
             ).name
             yield bridge
-        self.seconds += _cpu_seconds() - started
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        """Count CPU time from the start of the first loop that is open to the end of the last."""
+        with self._lock:
+            self.seconds -= 0 if self._open_loops else _cpu_seconds()
+            self._open_loops += 1
+        yield
+        with self._lock:
+            self._open_loops -= 1
+            self.seconds += 0 if self._open_loops else _cpu_seconds()
 
     def _open(self, role: str, name: str) -> TextIO:
         self.files[role] = name

@@ -26,11 +26,11 @@ from skyloom.sim.analyses import Tran
 from skyloom.sim.lab import Lab
 from skyloom.sim.testbench import Testbench, pwl, sine
 
-STEP, STEP_AT, TONE_AT, COMPARED_FROM = 0.015, 3, 11, 16
-"""Volts, and the samples at which the step comes, the tone takes its place, and the comparison begins."""
-SAMPLES, FEWEST_SAMPLES = COMPARED_FROM + 512, 6
+STEP, STEP_AT, COMPARED_FROM = 0.015, 3, 16
+"""Volts, and the samples at which the step comes and the comparison begins."""
+RECORD = COMPARED_FROM + 256
+SAMPLES, FEWEST_SAMPLES = 2 * RECORD, 6
 DESIGN = verilog.design(Params())
-FEWEST_COMPARED = 256
 MODEL_RUNS = 16
 STEPS_PER_DELAY = 2.88  # of a stage; at a whole number, every stage would make the same error
 WEAK_COUPLING = 0.3e-15  # farads
@@ -49,19 +49,32 @@ RANDOM = (
 
 
 @dataclass(frozen=True)
-class Run:
-    """One value a sample: the output, the residue's largest magnitude, and whether the DAC clipped."""
+class Drive:
+    """The input of one record: a step, and from the sample `tone_at` the test tone in its place."""
 
+    name: str
+    sign: int
+    tone_at: int
+
+    def volts(self, p: Params, times: Floats) -> Floats:
+        plan, since = SYSTEM.plan(p), times - self.tone_at / p.fs
+        tone = plan.amplitude * np.sin(2 * np.pi * plan.frequency * since)
+        return self.sign * np.where(since >= 0, tone, STEP * (times >= STEP_AT / p.fs))
+
+
+DRIVES = (Drive("up", 1, 11), Drive("down", -1, 8))
+"""A transient uses one core, so the full run is two records, side by side. They share no symmetry."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One value a sample: the output and the residue's largest magnitude. Power is the front end's mean."""
+
+    drive: Drive
     volts: Floats
     residue: Floats
     clipped: int
-
-
-def stimulus(p: Params, times: Floats) -> Floats:
-    """The differential input."""
-    plan, since = SYSTEM.plan(p), times - TONE_AT / p.fs
-    tone = plan.amplitude * np.sin(2 * np.pi * plan.frequency * since)
-    return np.where(since >= 0, tone, STEP * (times >= STEP_AT / p.fs))
+    power: float = 0.0
 
 
 def _thinned(circuit: Circuit) -> Circuit:
@@ -79,8 +92,8 @@ def _thinned(circuit: Circuit) -> Circuit:
     return thin
 
 
-def _bench(lab: Lab, cell: VcoFrontend, p: Params) -> Testbench:
-    """The front end on `stimulus`, set up for speed: the rings make this run thousands of periods long.
+def _bench(lab: Lab, cell: VcoFrontend, p: Params, drive: Drive) -> Testbench:
+    """The front end on its input, set up for speed: the rings make this run thousands of periods long.
 
     The step sets the accuracy, and the loose tolerances only end Newton's iterations early. The summing nodes
     keep any charge that the solver loses: `bypass` would feed them nanoamps, and a `vntol` of 7 mV would move
@@ -88,21 +101,23 @@ def _bench(lab: Lab, cell: VcoFrontend, p: Params) -> Testbench:
     """
     plan, bench = SYSTEM.plan(p), lab.testbench(_thinned(lab.circuit))
     cell.prepare(bench)
-    edges = [(STEP_AT / p.fs, 0.0, STEP), (TONE_AT / p.fs, STEP, 0.0)]
+    step, start = drive.sign * STEP, drive.tone_at / p.fs
+    edges = [(STEP_AT / p.fs, 0.0, step), (start, step, 0.0)]
     bench.voltage(
         "step", wave=pwl([(0, 0), *(point for t, a, b in edges for point in ((t, a), (t + EDGE, b)))])
     )
-    bench.voltage("diff", wave=sine(0, plan.amplitude, plan.frequency, TONE_AT / p.fs), minus="step")
+    bench.voltage("diff", wave=sine(0, drive.sign * plan.amplitude, plan.frequency, start), minus="step")
     bench.voltage("cm", cell.input_common_mode)
     bench.element("einp", ("inp", "cm", "diff", "0"), "0.5")
     bench.element("einn", ("inn", "cm", "diff", "0"), "-0.5")
     return bench.options(reltol=1e-3, abstol=1e-3, vntol=1e-3, trtol=1e6, bypass=0)
 
 
-def circuit_run(session: Session) -> tuple[Run, float]:
-    """The closed loop, and the front end's mean power."""
+def circuit_runs(session: Session) -> list[Run]:
+    """The closed loop: two records if there are samples enough, or else one."""
     p, cell = session.params, configured_frontend(session.cell)
-    lab, period = session.lab(cell), 1 / p.fs
+    drives = DRIVES if session.samples >= SAMPLES else DRIVES[:1]
+    lab, period, count = session.lab(cell), 1 / p.fs, session.samples // len(drives)
     wiring = Wiring(
         lab.supply,
         inputs={"clk": 0, "reset": 0, **verilog.settings(p)},
@@ -113,43 +128,52 @@ def circuit_run(session: Session) -> tuple[Run, float]:
         probes=["diff", "sump", "sumn", "chop", "vvdd#branch", "vvref#branch"],
         lean=True,
     )
-    tran, rows = Tran(session.samples * period, 1 / (STEPS_PER_DELAY * 2 * cell.stages * p.f0)), []
-    session.expect(session.samples)
-    with session.bridge(_bench(lab, cell, p), tran, verilog.design(p), wiring) as bridge:
-        for n in range(session.samples):
-            residue = charge = 0.0
-            for half in (1, 2):
-                waves = bridge.advance((n + half / 2) * period)
-                outputs = bridge.set(clk=half % 2)
-                settled = waves.across("sump", "sumn")[waves.x > n * period + GLITCH]
-                residue = max(residue, float(np.abs(settled).max()))
-                charge -= float(np.trapezoid(waves["vvdd#branch"] + waves["vvref#branch"], waves.x))
-            code = verilog.signed(outputs["out"])
-            rows.append((code * volts_per_code(p), residue, outputs["clipped"], lab.supply * charge / period))
-            session.record(sample=n, code=code, output=rows[-1][0], residue=residue, power=rows[-1][3])
-    table = np.array(rows)
-    return Run(table[:, 0], table[:, 1], int(table[:, 2].sum())), float(table[WARM_UP:, 3].mean())
+    tran = Tran(count * period, 1 / (STEPS_PER_DELAY * 2 * cell.stages * p.f0))
+    session.expect(count * len(drives))
+
+    def close_loop(drive: Drive) -> Run:
+        rows = []
+        with session.bridge(
+            _bench(lab, cell, p, drive), tran, verilog.design(p), wiring, drive.name
+        ) as bridge:
+            for n in range(count):
+                residue = power = 0.0
+                for half in (1, 2):
+                    waves = bridge.advance((n + half / 2) * period)
+                    outputs = bridge.set(clk=half % 2)
+                    settled = waves.across("sump", "sumn")[waves.x > n * period + GLITCH]
+                    residue = max(residue, float(np.abs(settled).max()))
+                    power -= lab.supply * waves.mean(waves["vvdd#branch"] + waves["vvref#branch"]) / 2
+                code = verilog.signed(outputs["out"])
+                volts = code * volts_per_code(p)
+                rows.append((volts, residue, outputs["clipped"], power))
+                session.record(
+                    record=drive.name, sample=n, code=code, output=volts, residue=residue, power=power
+                )
+        table = np.array(rows)
+        return Run(drive, table[:, 0], table[:, 1], int(table[:, 2].sum()), float(table[WARM_UP:, 3].mean()))
+
+    return session.side_by_side(close_loop, drives)
 
 
-def model_run(p: Params, samples: int, seed: int) -> Run:
-    """The model on the same input, with its noise and mismatch off. The seed sets the rings' first phases."""
-    output = SYSTEM.start(SYSTEM.without(p, RANDOM), seed).convert(
-        stimulus(p, (np.arange(2 * samples) + 0.5) / 2 / p.fs)
-    )
-    return Run(output.volts, np.abs(output.traces["residue"]), output.overloads)
+def model_runs(p: Params, drive: Drive, samples: int, seed: int) -> list[Run]:
+    """The model on the same input, with its noise and mismatch off, from many first phases of the rings."""
+    quiet, volts = SYSTEM.without(p, RANDOM), drive.volts(p, (np.arange(2 * samples) + 0.5) / 2 / p.fs)
+    outputs = (SYSTEM.start(quiet, seed + k).convert(volts) for k in range(MODEL_RUNS))
+    return [Run(drive, each.volts, np.abs(each.traces["residue"]), each.overloads) for each in outputs]
 
 
 def run(session: Session) -> Iterator[Study]:
-    p, (circuit, power) = session.params, circuit_run(session)
-    models = [model_run(p, session.samples, session.seed + k) for k in range(MODEL_RUNS)]
-    yield compare_step(p, circuit, models, power)
-    if session.samples >= COMPARED_FROM + FEWEST_COMPARED:
-        yield compare_tone(p, circuit, models)
+    p, circuits = session.params, circuit_runs(session)
+    models = [model_runs(p, each.drive, len(each.volts), session.seed) for each in circuits]
+    yield compare_step(p, circuits[0], models[0])
+    if session.samples >= RECORD:
+        yield compare_tone(p, circuits, [model for each in models for model in each])
 
 
-def compare_step(p: Params, circuit: Run, models: list[Run], power: float) -> Study:
+def compare_step(p: Params, circuit: Run, models: list[Run]) -> Study:
     """The first samples. Unless the DAC follows the step, the residue stays above its limit."""
-    shown = slice(0, min(len(circuit.volts), TONE_AT))
+    shown = slice(0, min(len(circuit.volts), circuit.drive.tone_at))
     expected = np.mean([model.volts[shown] for model in models], axis=0)
     time = (np.arange(len(expected)) + 1) / p.fs
     figures = {
@@ -159,12 +183,12 @@ def compare_step(p: Params, circuit: Run, models: list[Run], power: float) -> St
         ),
         "step_residue": Figure(float(circuit.residue[shown][STEP_AT + 2 :].max()), "V", max=LARGEST_RESIDUE),
         "clipped": Figure(circuit.clipped, max=0),
-        "analog_power": Figure(power, "W"),
+        "analog_power": Figure(circuit.power, "W"),
     }
     return Study(
         "Lock and step",
         f"The loop starts from reset and takes a step of {STEP * 1e3:g} mV. The output may differ from the model's "
-        "by three counts, since the rings start at other phases. The power is the front end's, over the whole run.",
+        "by three counts, since the rings start at other phases. The power is the front end's, over the whole record.",
         figures,
         [
             Chart(
@@ -174,52 +198,53 @@ def compare_step(p: Params, circuit: Run, models: list[Run], power: float) -> St
     )
 
 
-def _judged(p: Params, run: Run) -> tuple[float, Floats, Floats]:
-    """The tone's gain, the spectrum of all else, and that spectrum without the chopper's ripple."""
-    plan, volts = SYSTEM.plan(p), run.volts[COMPARED_FROM:]
-    fit = fit_sine(volts, hann(len(volts)), plan.frequency * len(volts) / p.fs, [1], refine=False)
-    error, place = volts - fit.wave([1]), np.arange(len(volts)) % p.chop_period
-    ripple = (np.bincount(place, error) / np.bincount(place))[place]
-    return abs(fit.tones[1]) / plan.amplitude, power_spectrum(error), power_spectrum(error - ripple)
+def _judged(p: Params, runs: list[Run]) -> tuple[float, Floats, Floats]:
+    """Means of the tone's gain, of the spectrum of all else, and of that spectrum without the chopper's ripple."""
+    plan, found = SYSTEM.plan(p), []
+    for each in runs:
+        volts = each.volts[COMPARED_FROM:]
+        fit = fit_sine(volts, hann(len(volts)), plan.frequency * len(volts) / p.fs, [1], refine=False)
+        error, place = volts - fit.wave([1]), np.arange(len(volts)) % p.chop_period
+        ripple = (np.bincount(place, error) / np.bincount(place))[place]
+        found.append(
+            (abs(fit.tones[1]) / plan.amplitude, power_spectrum(error), power_spectrum(error - ripple))
+        )
+    gain, errors, floor = (np.mean(each, axis=0) for each in zip(*found, strict=True))
+    return float(gain), errors, floor
 
 
-def compare_tone(p: Params, circuit: Run, models: list[Run]) -> Study:
+def compare_tone(p: Params, circuits: list[Run], models: list[Run]) -> Study:
     """Gain and error power on the tone."""
-    count = len(circuit.volts) - COMPARED_FROM
+    count = len(circuits[0].volts) - COMPARED_FROM
     at, time = np.fft.rfftfreq(count, 1 / p.fs).astype(np.float64), np.arange(count) / p.fs
-
-    (gain, *powers), found = _judged(p, circuit), [_judged(p, model) for model in models]
-    model_gain, *model_powers = (np.mean(each, axis=0) for each in zip(*found, strict=True))
+    (gain, *powers), (model_gain, *model_powers) = _judged(p, circuits), _judged(p, models)
+    peaks = [max(float(each.residue[COMPARED_FROM:].max()) for each in runs) for runs in (circuits, models)]
     figures = {
-        "residue": Figure(float(circuit.residue[COMPARED_FROM:].max()), "V", max=LARGEST_RESIDUE),
-        "model_residue": Figure(max(float(model.residue[COMPARED_FROM:].max()) for model in models), "V"),
+        "compared": Figure(count * len(circuits)),
+        "tone_clipped": Figure(sum(each.clipped for each in circuits), max=0),
+        "residue": Figure(peaks[0], "V", max=LARGEST_RESIDUE),
+        "model_residue": Figure(peaks[1], "V"),
         "gain": Figure(gain),
-        "gain_difference": Figure(100 * float(gain / model_gain - 1), "%", -2, 2),
+        "gain_difference": Figure(100 * (gain / model_gain - 1), "%", -2, 2),
     }
     for name, *both in zip(("error", "floor"), powers, model_powers, strict=True):
         ours, theirs = (float(each[at <= p.fs / 8].sum()) for each in both)
         figures[name], figures[f"model_{name}"] = Figure(ours**0.5, "V"), Figure(theirs**0.5, "V")
         figures[f"{name}_difference"] = Figure(db(ours / theirs), "dB", -3, 3)
-    runs, spectra = {"circuit": circuit, "model": models[0]}, {"circuit": powers[0], "model": model_powers[0]}
-    for name, power in zip(("in_band", "model_in_band"), (powers[1], model_powers[1]), strict=True):
-        figures[name] = Figure(float(power[at <= p.band].sum()) ** 0.5, "V")
-    densities = {name: (at[1:], np.sqrt(each[1:] / at[1])) for name, each in spectra.items()}
+    shown, spectra = {"circuit": circuits[0], "model": models[0]}, {"circuit": powers, "model": model_powers}
+    outputs = {name: (time, each.volts[COMPARED_FROM:]) for name, each in shown.items()}
+    residues = {name: (time, each.residue[COMPARED_FROM:]) for name, each in shown.items()}
+    densities = {name: (at[1:], np.sqrt(each[0][1:] / at[1])) for name, each in spectra.items()}
     return Study(
         "The test tone",
-        f"{count} samples. The error is the output less its fitted tone, below an eighth of the sample rate. The "
-        "floor is the error less all that repeats with the chopping clock, so that ripple cannot hide the rest. The "
-        f"model's figures are means over {MODEL_RUNS} starting phases. The residue leaves out {GLITCH * 1e9:.0f} ns "
-        "after each switching of the DAC.",
+        "The error is the output less its fitted tone, below an eighth of the sample rate. The floor is the error "
+        "less all that repeats with the chopping clock, so that ripple cannot hide the rest. The model's figures "
+        f"are means over {MODEL_RUNS} starting phases. The residue leaves out {GLITCH * 1e9:.0f} ns after each "
+        "switching of the DAC.",
         figures,
         [
-            Chart(
-                "Time (s)", "Output (V)", {name: (time, r.volts[COMPARED_FROM:]) for name, r in runs.items()}
-            ),
-            Chart(
-                "Time (s)",
-                "Residue (V)",
-                {name: (time, r.residue[COMPARED_FROM:]) for name, r in runs.items()},
-            ),
+            Chart("Time (s)", "Output (V)", outputs),
+            Chart("Time (s)", "Residue (V)", residues),
             Chart("Frequency (Hz)", "Error (V/√Hz)", densities, log_x=True, log_y=True),
         ],
     )
