@@ -14,6 +14,7 @@ from skyloom.cells.benches.oscillator import (
     part_of,
     steps_per_delay,
 )
+from skyloom.cells.benches.transconductor import operating_point
 from skyloom.cells.benches.tuning import Staircase, worst_duty_cycle
 from skyloom.cells.bias import Bias
 from skyloom.cells.chopper import Chopper
@@ -167,7 +168,8 @@ class VcoFrontend(Cell):
     @bench("w*", "attenuation", "input_range")
     def weights(self, lab: Lab) -> dict[str, float]:
         """A signal on `vref` reaches the summing nodes through every capacitor whose driver is high."""
-        tb, ac = self._without_rings(lab), Ac(CHOP_FREQUENCY, CHOP_FREQUENCY)
+        tb = self._without_rings(lab).initial(self._bias_point(lab), hint=True)
+        ac = Ac(CHOP_FREQUENCY, CHOP_FREQUENCY)
         steps: list[Ac | Alter] = [ac, Alter("vdiff", "acmag", 0), Alter("vvref", "acmag", lab.supply), ac]
         for bit in BITS:
             steps += [Alter(f"v{bit}", "dc", lab.supply), ac]
@@ -258,9 +260,14 @@ class VcoFrontend(Cell):
         return tb
 
     def _whole(self, lab: Lab, swing: float = GUESSED_SWING) -> Testbench:
-        tb = lab.testbench()
+        tb = lab.testbench().initial(self._bias_point(lab), hint=True)
         self.prepare(tb, swing)
         return self._inputs(tb, lab.supply)
+
+    def _bias_point(self, lab: Lab) -> dict[str, float]:
+        """The reference's voltages: finding them in the whole circuit takes as long as a period of the rings."""
+        point = operating_point(self._without_rings(lab))
+        return {net: volts for net, volts in point.items() if net.startswith(("bias.", "vco.vi.", "iref"))}
 
     def _without_rings(self, lab: Lab) -> Testbench:
         """Sources stand in for the rings, which have no steady operating point."""
