@@ -109,8 +109,8 @@ def test_the_gates_need_their_start_switch_in_the_cold(engine):
     cell = ReuseGm()
     flat = cell.built().flat()
     assert cell.start(lab_for(cell, engine, flat, "ss", -40))["start_time"] < 1e-3
-    for side in "ab":
-        del flat.instances[f"ripple.start_{side}"]
+    rewired(flat, "ripple.start_a", d="ripple.holdp")
+    rewired(flat, "ripple.start_b", d="ripple.holdn")
     with pytest.raises(RunError, match="does not settle"):
         cell.start(lab_for(cell, engine, flat.flat(), "ss", -40))
 
