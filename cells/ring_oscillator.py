@@ -15,7 +15,7 @@ from skyloom.cells.benches.oscillator import (
     find_pace,
     run_ring,
     spacing_error,
-    steps_per_delay,
+    time_ring,
 )
 from skyloom.cells.benches.phase_noise import plot_noise, ring_noise
 from skyloom.pdk.devices import Fet, nfet_01v8_lvt, pfet_01v8_lvt
@@ -112,7 +112,7 @@ class RingOscillator(Cell):
         tb = self._fed(lab)
         ring.start(tb, pace.swing)
         settled = 16 * pace.delay
-        waves = run_ring(tb, settled + 1.15 * pace.period, pace.delay / steps_per_delay(lab))
+        waves = time_ring(lab, tb, settled + 1.15 * pace.period, pace.delay)
         period, swing = ring.period(waves, settled), waves.mean(waves[ring.top], settled)
         times, stages = (column[: 2 * self.stages] for column in ring.edges(waves, settled))
         curves = {net: waves[net] for net in ("top", *(f"t{tap}p" for tap in range(TAPS)))}

@@ -1,6 +1,7 @@
 """The flagship: the oscillator of a VCO-based converter."""
 
 from dataclasses import dataclass
+from statistics import fmean
 from typing import ClassVar
 
 import numpy as np
@@ -17,7 +18,6 @@ from skyloom.cells.benches.oscillator import (
     scout,
     spacing_error,
     stage_capacitance,
-    steps_per_delay,
 )
 from skyloom.cells.benches.phase_noise import RingNoise, plot_noise, ring_noise, short_ring_noise
 from skyloom.cells.benches.tuning import Staircase, tap_edges, worst_duty_cycle
@@ -142,7 +142,7 @@ class Vco(Transconductor, Cell):
             levels, curves = np.append(-levels[::-1], levels), np.hstack((curves[::-1, ::-1], curves))
         return _tuning_figures(lab, levels, curves) | {
             "power": waves.power("vdd", *window),
-            "swing": np.mean([waves.mean(waves[ring.top], *window) for ring in find_rings(lab.circuit)]),
+            "swing": fmean(waves.mean(waves[ring.top], *window) for ring in find_rings(lab.circuit)),
             "duty_cycle": duty,
         }
 
@@ -206,7 +206,7 @@ class Vco(Transconductor, Cell):
         """The run behind the tuning curve, and the frequencies in it: a row for each ring."""
         levels = LEVELS["mc" if both_signs and lab.flow == "corners" else lab.flow]
         stairs = Staircase.plan(levels, self._pace(lab), SLOWING)
-        waves = stairs.run(self._started(lab, stairs.wave), steps_per_delay(lab))
+        waves = stairs.run(lab, self._started(lab, stairs.wave))
         return stairs, waves, np.array([stairs.frequencies(waves, ring) for ring in find_rings(lab.circuit)])
 
     def _lone_ring(self, lab: Lab) -> tuple[Circuit, Ring]:
@@ -243,7 +243,7 @@ class Vco(Transconductor, Cell):
 
 def _fitted(levels: Vector, curve: Vector) -> Vector:
     """A curve that was measured at these levels, over the linear range."""
-    return np.polyval(np.polyfit(levels, curve, min(len(levels) - 1, 5)), _FINE)
+    return np.asarray(np.polyval(np.polyfit(levels, curve, min(len(levels) - 1, 5)), _FINE), np.float64)
 
 
 def _tuning_figures(lab: Lab, levels: Vector, curves: Vector) -> dict[str, float]:

@@ -12,7 +12,6 @@ from skyloom.cells.benches.oscillator import (
     TAP_LOAD,
     find_pace,
     part_of,
-    steps_per_delay,
 )
 from skyloom.cells.benches.transconductor import operating_point
 from skyloom.cells.benches.tuning import Staircase, worst_duty_cycle
@@ -216,7 +215,7 @@ class VcoFrontend(Cell):
         flip = stairs.windows[0][1]
         if lab.flow == "sim":
             tb.voltage("chop", wave=pwl([(flip, lab.supply), (flip + EDGE, 0)]))
-        waves = stairs.run(tb, steps_per_delay(lab))
+        waves = stairs.run(lab, tb)
         curves = np.array([stairs.frequencies(waves, ring) for ring in rings])
         residues = [waves.mean(waves.across("sump", "sumn"), *window) for window in stairs.windows]
         axes = ("Time", "s"), ("Voltage", "V")

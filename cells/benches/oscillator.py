@@ -41,7 +41,7 @@ class Ring:
     def find(cls, circuit: Circuit, prefix: str = "") -> Self:
         """Read the nets off the devices, so that it works before and after layout."""
         devices = circuit.instances
-        outputs = []
+        outputs: list[tuple[str, str]] = []
         while (down := f"{prefix}stage{len(outputs)}.down") + "_a" in devices:
             outputs.append((devices[f"{down}_b"].nets["d"], devices[f"{down}_a"].nets["d"]))
         return cls(prefix, devices[f"{prefix}stage0.up_a"].nets["s"], tuple(outputs))
@@ -97,17 +97,23 @@ class Ring:
 
 
 def run_ring(tb: Testbench, stop: float, step: float, uic: bool = False, trtol: float = EVEN) -> Waves:
-    """A transient in steps of one length where `trtol` allows, so that its error is the same in every period.
+    """A transient in steps of one length where `trtol` allows, so that its error is the same in every period."""
+    return _stepped(tb, trtol).run(Tran(stop, step, uic=uic))
 
-    The trapezoidal rule would ring after each fast edge, and `bypass` moves the frequency by 0.5 %.
+
+def time_ring(lab: Lab, tb: Testbench, stop: float, delay: float, trtol: float = EVEN) -> Waves:
+    """A transient to read a frequency from. Sweeps read it up to 1 % low, and `sim` to 0.1 %.
+
+    The short steps of `sim` allow a damped trapezoidal rule, which Gear's method equals only at twice the cost.
     """
-    tb.options(method="gear", reltol=1e-3, gmin=1e-12, abstol=1e-10, trtol=trtol, itl4=50)
-    return tb.run(Tran(stop, step, uic=uic))
+    if lab.flow != "sim":
+        return run_ring(tb, stop, delay / COARSE_STEPS, trtol=trtol)
+    return _stepped(tb, trtol).options(method="trap", xmu=0.45).run(Tran(stop, delay / FINE_STEPS))
 
 
-def steps_per_delay(lab: Lab) -> float:
-    """Sweeps take longer steps than `sim`, and so read frequencies up to 1 % low."""
-    return FINE_STEPS if lab.flow == "sim" else COARSE_STEPS
+def _stepped(tb: Testbench, trtol: float) -> Testbench:
+    """In long steps the trapezoidal rule rings after each fast edge. `bypass` moves the frequency by 0.5 %."""
+    return tb.options(method="gear", reltol=1e-3, gmin=1e-12, abstol=1e-10, trtol=trtol, itl4=50)
 
 
 class Pace(NamedTuple):

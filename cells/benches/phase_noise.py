@@ -99,7 +99,7 @@ def ring_noise(lab: Lab, circuit: Circuit, ring: Ring, current: float, pace: Pac
         source = 0 * time if from_ground else isf.volts(ring.top, time)
         density = channel_noise(lab, device, gate - source, drain - source)
         gain = isf.at(time) - (0 if from_ground else isf.supply)
-        white += share @ (gain**2 * density[:, -1])
+        white += float(share @ (gain**2 * density[:, -1]))
         amplitude = np.sqrt(np.maximum(density - density[:, -1:], 1e-60))
         flicker += ((share * gain * np.sign(drain - source)) @ amplitude) ** 2
     return RingNoise(isf, 2 * ring.stages * white, 2 * ring.stages * flicker)
@@ -136,7 +136,7 @@ def sensitivity(bench: Callable[[], Testbench], ring: Ring, current: float, pace
     phases = np.concatenate((around, around + period / 2))
     gap = period * np.ceil(_LEAST_DELAYS / (2 * ring.stages))
     kicks = origin + gap * np.arange(1, len(phases) + 3) + np.pad(phases, (0, 2), mode="edge")
-    charges = KICK * current * delay * (-1) ** np.arange(len(phases) + 1)
+    charges: Vector = KICK * current * delay * (-1) ** np.arange(len(phases) + 1)
     tb = bench()
     tb.element("boutput", ("0", outputs[0]), _kicks(kicks[:-2], charges[:-1], delay / 4))
     tb.element("bsupply", ("0", ring.top), _kicks(kicks[-2:-1], charges[-1:], delay / 4))

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from skyloom.base.errors import RunError
-from skyloom.cells.benches.oscillator import GUARDED, Pace, Ring, run_ring
+from skyloom.cells.benches.oscillator import GUARDED, Pace, Ring, time_ring
 from skyloom.sim import measure
 from skyloom.sim.jobs import Vector
+from skyloom.sim.lab import Lab
 from skyloom.sim.testbench import Testbench, pwl
 from skyloom.sim.waves import Waves
 
@@ -42,8 +43,8 @@ class Staircase:
             points += [(end, before), (end + self.pace.delay, after)]
         return pwl(points)
 
-    def run(self, tb: Testbench, steps_per_delay: float) -> Waves:
-        return run_ring(tb, self.windows[-1][1], self.pace.delay / steps_per_delay, trtol=GUARDED)
+    def run(self, lab: Lab, tb: Testbench) -> Waves:
+        return time_ring(lab, tb, self.windows[-1][1], self.pace.delay, GUARDED)
 
     def frequencies(self, waves: Waves, ring: Ring) -> Vector:
         return np.array([1 / ring.period(waves, *window) for window in self.windows])
