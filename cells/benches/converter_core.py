@@ -7,7 +7,7 @@ part that ignores the direction. Three inputs at each gain give the amplificatio
 thresholds follow. Noise is left out, and the comparator's offset moves every threshold alike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ import numpy as np
 from skyloom.base.errors import RunError
 from skyloom.cells.benches.stepped_amplifier import EDGE, staircase, tie
 from skyloom.cells.parts.charge_halving import BITS, COMMON_MODE, FULL_SCALE, PERIOD, STEP_BIAS
+from skyloom.pdk.corners import SUPPLIES_1V8
 from skyloom.sim.analyses import Tran
 from skyloom.sim.jobs import Vector
 from skyloom.sim.lab import Lab
@@ -27,8 +28,10 @@ GAINS = (1, 8)
 NUDGE = 20e-9
 UNDECIDED = 45e-9
 """After an edge of the clock, the comparator has not yet moved."""
-RESTARTS = (18e-9, 27e-9, UNDECIDED)
-"""After each edge, while the phases settle. On ever longer steps the solver would overshoot the rails."""
+RESTARTS = (12e-9, UNDECIDED)
+"""After each edge, the solver starts afresh. On ever longer steps it would overshoot the slow phases."""
+RATED_RESTARTS, TIMER_RESTARTS = (7e-9, 20e-9), np.arange(75e-9, 300e-9, 30e-9)
+"""More of them, after each edge and after `amp` rises, on a supply that leaves the ratings no millivolt."""
 DECIDING = np.linspace(20e-9, 120e-9, 21)
 """After a rising edge, the comparator's pair weighs its input."""
 CLEAR = 30e-3
@@ -76,17 +79,26 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
             put(cycle + 2.5 + step, sub=sign > 0, add=sign < 0)
         strobes.append(PERIOD * (cycle + 2 + np.arange(len(signs) + 1)))
         cycle += 2 + len(signs)
-    for edge in range(1, 2 * cycle + 1):
+    put(cycle + 0.5, add=0, sub=0)  # It ends with the clock low, so that the comparator stays as it is.
+    for edge in range(1, 2 * cycle + 2):
         put(edge / 2, clk=edge % 2 == 0)
-    # A corner in any source makes the solver start afresh, with a short step.
-    marks = [edge * PERIOD / 2 + late for edge in range(1, 2 * cycle) for late in RESTARTS]
-    tb.voltage("mark", wave=pwl((time, index % 2) for index, time in enumerate([0, *marks])))
+    edges = PERIOD / 2 * np.arange(1, 2 * cycle + 2)
+    _restart(tb, "mark", edges, RESTARTS)
+    if supply >= max(SUPPLIES_1V8):
+        _restart(tb, "rated_mark", edges, RATED_RESTARTS)
+        _restart(tb, "timer_mark", [times[0] - 1.5 * PERIOD for times in strobes], TIMER_RESTARTS)
     for net, wave in changes.items():
         first = {"clk": supply, "inp": wave[0][1] if wave else 0, "inn": wave[0][1] if wave else 0}.get(
             net, 0
         )
         tb.voltage(net, wave=staircase(first, wave))
     return strobes
+
+
+def _restart(tb: Testbench, net: str, events: Iterable[float], delays: Collection[float]) -> None:
+    """A corner in any source makes the solver start afresh, with a short step."""
+    times = [event + delay for event in events for delay in delays]
+    tb.voltage(net, wave=pwl((time, index % 2) for index, time in enumerate([0, *times])))
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,7 @@ def calibrate(lab: Lab) -> dict[str, Value]:
         "ota_gm": ota.value(ota["gm"], "gm"),
         "ota_current": ota.value(ota["current"], "current"),
         "ota_excess_noise": ota.value(excess, "noise", "gm"),
+        "ota_offset": offset_sigma(lab, cell.ota, 60),
         "comparator_offset": offset_sigma(lab, cell.comparator),
         "ota_power": ota.value(ota["power"], "power"),
         "comparator_power": comparator.value(comparator["power"], "power"),
@@ -89,7 +90,7 @@ def model_thresholds(params: Params) -> Floats:
 
 def nominal(params: Params) -> Params:
     """A transient has no noise and no random mismatch."""
-    return replace(noiseless(params), mismatch=0.0, comparator_offset=0.0)
+    return replace(noiseless(params), mismatch=0.0, ota_offset=0.0, comparator_offset=0.0)
 
 
 def fit_ratios(params: Params, measured: Floats) -> tuple[dict[str, float], float]:

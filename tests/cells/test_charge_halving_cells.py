@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from skyloom.base.errors import RunError
+from skyloom.behavioral.numerics import stream
+from skyloom.behavioral.systems.pg_adc.converter import Adc
+from skyloom.behavioral.systems.pg_adc.params import Params
 from skyloom.cells.benches import converter_core
 from skyloom.cells.benches.converter_core import (
     OPPOSITES,
@@ -123,6 +126,14 @@ def test_dnl_follows_the_papers_closed_form():
     )
     assert dnl.argmax() in (126, 127)
     assert dnl.max() == pytest.approx((2**7 - 8 - 1) * 0.01 / 2, rel=0.1)
+
+
+def test_the_model_bends_with_the_amplifiers_offset_as_the_capacitors_equations_do():
+    offset = 1e-3 * stream(1, "amplifier").standard_normal()
+    volts = np.random.default_rng(1).uniform(-0.55, 0.55, 500)
+    codes = Adc(Params(ota_offset=1e-3), 1).convert(volts).codes
+    assert list(codes) == [charge_sharing(v - offset, 1, offset)[1] for v in volts]
+    assert np.any(codes != Adc(Params(), 1).convert(volts + offset).codes)
 
 
 def test_a_clipping_amplifier_is_an_error():

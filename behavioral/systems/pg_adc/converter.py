@@ -53,21 +53,21 @@ def _run(
     volts: Floats,
     noise: Floats,
     transfers: Floats,
-    chip: tuple[float, float, float, float, float],
+    chip: tuple[float, float, float, float, float, float],
     codes: Ints,
     residues: Floats,
 ) -> None:
-    reference, reference_noise, division, kept, offset = chip
+    reference, reference_noise, division, kept, offset, summing = chip
     for n in range(len(volts)):
         held, drive, output, code = reference + reference_noise * noise[n, BITS], volts[n], offset, 0
         for k in range(BITS):
-            step = transfers[k, 0] * drive
+            step = transfers[k, 0] * (drive + summing)
             step -= unsettled(transfers[k, 1] * step, transfers[k, 2], transfers[k, 3])
             output = (output - offset) * kept + offset + step + transfers[k, 4] * noise[n, k]
             residues[n, k] = output
             bit = int(output >= 0) if codes[n] < 0 else codes[n] >> (BITS - 1 - k) & 1
             code, drive = 2 * code + bit, -held if bit else held
-            held *= division
+            held = held * division + (summing if bit else -summing) * (1 - division)
         codes[n] = code
 
 
@@ -91,7 +91,9 @@ class Adc:
         kept = 1 - c2 / c3 * 10 ** (-params.ota_gain / 20)
         offset = params.offset + params.comparator_offset * stream(seed, "comparator").standard_normal()
         reference_noise = params.ktc * math.sqrt(2 * kt(params.temperature) / c1)
-        self._chip = (params.reference, reference_noise, c1 / (c1 + c2), kept, offset)
+        # C2 is emptied against the common mode, so each step moves the amplifier's offset onto C3 again.
+        summing = params.ota_offset * stream(seed, "amplifier").standard_normal()
+        self._chip = (params.reference, reference_noise, c1 / (c1 + c2), kept, offset, summing)
         self._noise, self._range = stream(seed, "noise"), params.reference / params.gain
 
     def residues(self, volts: Floats, forced: Ints | None = None) -> tuple[Ints, Floats]:

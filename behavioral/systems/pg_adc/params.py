@@ -46,6 +46,7 @@ class Params:
         source="ota_noise",
         cell="folded_cascode_ota",
     )
+    ota_offset: float = error(0.0, "V", "σ, at its input", source="ota_offset", cell="folded_cascode_ota")
     ktc: bool = error(False, "", "Thermal noise of the switches", source="ktc", cell="pg_adc_core")
     offset: float = error(0.0, "V", "Systematic, at the comparator", source="offset", cell="pg_adc_core")
     comparator_offset: float = error(0.0, "V", "σ", source="comparator", cell="latch_comparator")
@@ -65,6 +66,7 @@ PAPER = {
     "ota_gm": Value(2.1e-6, "assumed", "its 70 nA in each input device, in weak inversion"),
     "ota_current": Value(140e-9, "assumed", "twice its 70 nA"),
     "ota_excess_noise": Value(2.0, "assumed", "a folded cascode"),
+    "ota_offset": Value(0.0, "assumed", "the text leaves it out"),
     "ktc": Value(True, "text"),
     "comparator_offset": Value(0.33e-3, "assumed", "its bound of 1 mV, taken as 3σ"),
     "ota_power": Value(605e-9, "text"),
