@@ -51,7 +51,7 @@ class PgAdcCore(Cell):
     c3_error: float = param(0.0, "relative error planted in C3", min=-0.2, max=0.2)
     switch: Fet = param(nfet_01v8_lvt(w=0.42, l=0.15), "switch at the common mode")
     high_switch: Fet = param(nfet_01v8_lvt(w=0.55, l=0.35), "switch that carries the reference")
-    ota: FoldedCascodeOta = param(FoldedCascodeOta(current=78e-9), "amplifier; its `current` is the core's")
+    ota: FoldedCascodeOta = param(FoldedCascodeOta(current=75e-9), "amplifier; its `current` is the core's")
     comparator: LatchComparator = param(_COMPARATOR, "comparator")
     clocks: ClockGenerator = param(
         ClockGenerator(charge=pfet_01v8_lvt(w=0.42, l=2.5), timing=10e-15), "clocks"
