@@ -71,29 +71,43 @@ def frequency_sweep(system: System[P], params: P, seed: int) -> Study:
     )
 
 
+def shorted(system: System[P], params: P, seed: int, samples: int) -> tuple[float, Floats]:
+    """One chip with its input shorted: the rms of its output in the band, and that output."""
+    plan, converter = system.plan(params), system.start(params, seed)
+    idle = converter.convert(np.zeros((plan.settle + samples) * plan.substeps)).volts[plan.settle :]
+    return float(np.sqrt(band_power(idle, plan.fs, plan.band, plan.band_low))), idle
+
+
 def input_noise(system: System[P], params: P, seed: int, tone: Analysis, amplitude: float) -> Study:
     """Noise referred to the input: with it shorted, and beside the test tone."""
-    plan, converter = system.plan(params), system.start(params, seed)
-    idle = converter.convert(np.zeros((plan.settle + plan.samples) * plan.substeps)).volts[plan.settle :]
-    gain = tone.amplitude / amplitude
-    shorted = float(np.sqrt(band_power(idle, plan.fs, plan.band, plan.band_low))) / gain
+    plan, gain = system.plan(params), tone.amplitude / amplitude
+    own, idle = shorted(system, params, seed, plan.samples)
+    others = [shorted(system, params, seed + k, plan.samples)[0] for k in range(1, plan.idle_chips)]
+    chips = np.array([own, *others]) / gain
     curves = {}
     for name, power in (("with the tone", tone.power), ("input shorted", power_spectrum(idle - idle.mean()))):
         at, level = smoothed(tone.frequencies, power)
         if level.min() > 0:
             curves[name] = (at, np.sqrt(level / tone.frequencies[1]) / gain)
-    noise = max(shorted, tone.noise / gain)
-    return Study(
-        "Input noise",
+    noise = max(float(np.median(chips)), tone.noise / gain)
+    figures = {
+        "noise": Figure(noise, "V"),
+        "noise_density": Figure(noise / float(np.sqrt(plan.band - plan.band_low)), "V/√Hz"),
+        "noise_shorted": Figure(float(chips[0]), "V"),
+    }
+    text = (
         f"From {plan.band_low:g} to {plan.band:g} Hz. A quantizer at rest can be quieter than one at work, so the "
-        "noise is the larger of two figures: with the input shorted, and beside the test tone.",
-        {
-            "noise": Figure(noise, "V"),
-            "noise_shorted": Figure(shorted, "V"),
-            "noise_density": Figure(noise / float(np.sqrt(plan.band - plan.band_low)), "V/√Hz"),
-        },
-        [Chart("Frequency (Hz)", "Input noise (V/√Hz)", curves, log_x=True, log_y=True)],
+        "noise is the larger of two figures: with the input shorted, and beside the test tone."
     )
+    if others:
+        figures["noise_shorted_median"] = Figure(float(np.median(chips)), "V")
+        figures["noise_shorted_worst"] = Figure(float(chips.max()), "V")
+        text += (
+            f" Idle tones fall in the band on some chips and not on others, so the first is the median of {len(chips)} "
+            "chips. Monte Carlo holds every chip to the limit."
+        )
+    chart = Chart("Frequency (Hz)", "Input noise (V/√Hz)", curves, log_x=True, log_y=True)
+    return Study("Input noise", text, figures, [chart])
 
 
 def ramp_linearity(codes: Floats) -> tuple[Floats, Floats, Floats]:

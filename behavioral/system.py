@@ -57,6 +57,7 @@ class Plan:
     substeps: int = 1  # input points for each output sample
     band_low: float = 0.0
     order: int = 1  # of the noise shaping; 0 for a Nyquist converter
+    idle_chips: int = 1  # over which the noise at rest is taken, where idle tones make it differ by chip
 
 
 @dataclass(frozen=True)

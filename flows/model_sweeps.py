@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from skyloom.base.errors import InputError, RunError
+from skyloom.behavioral.performance import shorted
 from skyloom.behavioral.tone import run_tone
 from skyloom.flows import sweep
 from skyloom.flows.calibration.choice import Choice, Options, choose
@@ -35,23 +36,29 @@ class SystemSubject:
             "sndr": ("dB", "SNDR"),
             "sfdr": ("dB", "SFDR"),
             "noise": ("V", "Input noise beside the tone"),
+            "noise_shorted": ("V", "Input noise with the input shorted"),
         }
         if choice.system.power(choice.params):
             kinds["power"] = ("W", "Power")
-        limits = {name: Limit(*kind, *bounds.get(name, (None, None))) for name, kind in kinds.items()}
+        limits = {
+            name: Limit(*kind, *bounds.get(name.removesuffix("_shorted"), (None, None)))
+            for name, kind in kinds.items()
+        }
         limits["overloads"] = Limit("", overload_metric(0).doc, max=0)
         self.limits = SpecFile(spec).over(limits) if spec else limits
 
     def run(self, engine: Engine, condition: Condition) -> Run:
         system = self.choice.system
         seed = self.choice.seed if condition.sample is None else condition.seed * MAX_RUNS + condition.sample
+        seed = condition.seed if condition.vary == "process" else seed
         try:
             params = self._chip(engine, condition).params
-            tone = run_tone(system, params, seed if condition.vary != "process" else condition.seed)
+            tone = run_tone(system, params, seed)
         except RunError as error:
             return Run(condition, errors=[str(error)])
         found, gain = tone.analysis, tone.analysis.amplitude / system.plan(params).amplitude
         values = {"sndr": found.sndr, "sfdr": found.sfdr, "noise": found.noise / gain}
+        values["noise_shorted"] = shorted(system, params, seed, len(tone.output.codes))[0] / gain
         values |= {"power": sum(system.power(params).values()), "overloads": tone.output.overloads}
         return Run(condition, {name: values[name] for name in self.limits})
 

@@ -20,7 +20,7 @@ from skyloom.flows.report import Report, new_figure
 from skyloom.flows.result import Metric, Result, verdict
 
 FEWEST_SAMPLES = 16
-PLOTTED_SAMPLES = 4000
+PLOTTED_SAMPLES = 1500
 
 
 @dataclass

@@ -48,6 +48,7 @@ class VcoAdc(System[Params]):
             sweep_samples=65_536,
             settle=1024,
             substeps=2,
+            idle_chips=15,
         )
 
     def start(self, params: Params, seed: int) -> Loop:
