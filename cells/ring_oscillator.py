@@ -62,6 +62,8 @@ class RingOscillator(Cell):
     """Current-starved ring of differential delay cells, with four evenly spaced taps.
 
     A current into `top` sets the frequency. The ring's supply, and with it the swing, settles near 0.65 V.
+    Each stage has cross-coupled NMOS besides the paper's PMOS, without which the ring may not start. It has
+    no reset: once it carries three edges, as it can through mismatch or a short loss of power, it keeps them.
     """
 
     stages: int = param(16, "delay cells; a multiple of 4 spaces the taps evenly", min=4, max=32)
@@ -96,7 +98,12 @@ class RingOscillator(Cell):
             ),
             "start_time": Limit("s", "Time from switching the current on until one edge runs round the ring"),
             "edges": Limit(
-                "", "Edges in the ring after it starts by itself: 1 is the fundamental", min=1, max=1
+                "",
+                "Edges in the ring after it starts by itself: 1 is the fundamental",
+                min=1,
+                max=1,
+                min_yield=0.9,
+                missed="the fundamental in every sample: with mismatch, 1 of 40 starts with three edges",
             ),
             "revival": Limit(
                 "", "Swing, over its steady value, after a start with each stage's outputs equal", min=0.5

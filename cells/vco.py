@@ -180,7 +180,10 @@ class Vco(Transconductor, Cell):
         swing = self._pace(lab).swing
         capacitance = stage_capacitance(lab, *self._lone_ring(lab), swing)
         gm = abs(self._pair_bench(lab, swing)[0].run(Ac(1e3, 1e3))["out"][0])
-        lab.note("kvco is below the formula mainly because a ring's swing V grows with its current.")
+        lab.note(
+            "kvco is below the formula because a ring's swing V grows with its current, and because some "
+            "current flows through the cross-coupled pairs while a stage switches."
+        )
         return {"kvco_formula": gm / (self.stages * capacitance * swing), "stage_capacitance": capacitance}
 
     @bench("noise", "ring_noise", flows=("sim", "corners"))

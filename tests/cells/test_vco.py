@@ -66,9 +66,9 @@ def test_kvco_is_the_pair_s_gm_times_the_slope_of_a_lone_ring(engine, tuned):
     assert tuned[1]["kvco"] / tuned[1]["f0"] == pytest.approx(gm * relative, rel=0.1)
 
 
-def test_the_paper_s_formula_is_above_kvco_by_less_than_double(tuned):
+def test_the_paper_s_formula_overstates_kvco_about_twofold(tuned):
     lab, found = tuned
-    assert 1 < SHORT.formula(lab)["kvco_formula"] / found["kvco"] < 2
+    assert 1.4 < SHORT.formula(lab)["kvco_formula"] / found["kvco"] < 2.4
 
 
 def test_half_of_the_tuning_curve_gives_the_figures_of_the_whole(engine, tuned):
