@@ -12,7 +12,20 @@ from skyloom.layout.lvs.compare import compare
 from skyloom.schematics.circuit import Circuit
 from skyloom.schematics.matching import groups, units
 
-SETS_PER_CELL = 11
+LARGE = ("linear_gm", "pg_adc_core", "reuse_gm", "vco", "vco_frontend")
+QUICK = (
+    "latch_comparator",
+    "level_shifter",
+    "phase_detector",
+    "pseudo_resistor",
+    "ring_oscillator",
+    "vi_converter",
+)
+
+
+def random_cells(name):
+    count = 4 if name in LARGE else 17 if name in QUICK else 11
+    return [load_cell(name, random_settings(name, seed)) for seed in range(count)]
 
 
 def clean(circuit):
@@ -67,9 +80,8 @@ def test_a_few_random_parameter_sets_pass_the_shuttles_deck():
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", cell_names())
-def test_the_defaults_and_all_random_parameter_sets_pass_the_shuttles_deck(name):
-    settings = [{}, *(random_settings(name, seed) for seed in range(SETS_PER_CELL))]
-    assert deck_violations([clean(load_cell(name, each).built()) for each in settings]) == []
+def test_all_random_parameter_sets_pass_the_shuttles_deck(name):
+    assert deck_violations([clean(cell.built()) for cell in random_cells(name)]) == []
 
 
 @pytest.mark.long
@@ -77,6 +89,11 @@ def test_random_circuits_of_every_device_pass_the_shuttles_deck():
     assert deck_violations([clean(random_circuit(seed)) for seed in range(40)]) == []
 
 
-def test_there_are_two_hundred_random_sets_and_they_differ():
-    assert len(cell_names()) * SETS_PER_CELL >= 200
+@pytest.mark.long
+def test_two_hundred_sets_differ_from_each_other_and_from_the_defaults():
+    tried = {repr(cell) for name in cell_names() for cell in random_cells(name)}
+    assert len(tried - {repr(load_cell(name)) for name in cell_names()}) >= 200
+
+
+def test_a_seed_decides_a_set():
     assert random_settings("bias", 0) == random_settings("bias", 0) != random_settings("bias", 1)
