@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from skyloom.base.params import Parameter, parameters
 from skyloom.base.units import format_quantity
 from skyloom.cells.base import Cell
 from skyloom.flows.result import Metric
@@ -55,6 +56,9 @@ def manual(cell: Cell, pin_map: PinMap, metrics: Mapping[str, Metric], drives: D
         "## How to test",
         "\n".join(f"{number}. {step}" for number, step in enumerate(steps, 1)),
     ]
+    if conditions := [p for p in parameters(cell).values() if _is_condition(p)]:
+        settings = ((f"`{p.name}`", format_quantity(p.value, p.unit), _plain(p.doc)) for p in conditions)
+        parts.append(_table(("Designed for", "Value", "Meaning"), settings))
     if metrics:
         rows = ((f"`{name}`", m.show(m.value), _plain(m.doc)) for name, m in metrics.items())
         parts += [
@@ -64,6 +68,12 @@ def manual(cell: Cell, pin_map: PinMap, metrics: Mapping[str, Metric], drives: D
         ]
     parts += ["## External hardware", "A source or an instrument for each pin above."]
     return "\n\n".join(parts) + "\n"
+
+
+def _is_condition(parameter: Parameter) -> bool:
+    """Whether this is one of the cell's own voltages, currents or frequencies."""
+    own = "." not in parameter.name and isinstance(parameter.value, int | float)
+    return own and parameter.unit in ("V", "A", "Hz")
 
 
 def _analog_step(pin_map: PinMap, port: str, drives: Drives) -> str:

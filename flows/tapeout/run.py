@@ -132,7 +132,7 @@ def _unchecked(cell: Cell, project: Project, staged: Path) -> Result:
     ]
     make_folder(result.path("gds").parent)
     write_cell(project.top, result.path("gds"))
-    write_text(result.path("netlist"), to_spice(project.circuit))
+    write_text(result.path("netlist"), views.lvs_netlist(project))
     return result
 
 

@@ -1,15 +1,30 @@
-"""The text files that a shuttle asks for besides the layout: Verilog, `info.yaml` and the pads' modes."""
+"""The text files that a shuttle asks for besides the layout: SPICE, Verilog, `info.yaml` and the pads' modes."""
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 
 import yaml
 
 from skyloom.layout.shuttle.pin_map import SIGNALS
 from skyloom.layout.shuttle.project import Project
+from skyloom.pdk.devices import Resistance
+from skyloom.pdk.install import HD_PREFIX
 from skyloom.pdk.shuttles import CONFIGURED_PADS, GPIO_MODES, TINY_TAPEOUT
+from skyloom.schematics.circuit import Circuit
+from skyloom.schematics.spice_writer import subcircuits, to_spice
 
 _INFO_VERSION = 6
+
+
+def lvs_netlist(project: Project) -> str:
+    """The frame's SPICE, with ties of 0 Ω: that is how Magic extracts ports that are one net."""
+    circuit = Circuit(project.circuit.name, project.circuit.ports)
+    for instance in project.circuit.instances.values():
+        circuit.put(
+            replace(instance, part=Resistance(0)) if isinstance(instance.part, Resistance) else instance
+        )
+    return to_spice(circuit)
 
 
 def verilog_stub(project: Project) -> str:
@@ -70,12 +85,17 @@ def pad_modes(project: Project) -> str:
 
 
 def lvs_settings(project: Project, files: Mapping[str, str]) -> str:
-    """Where Caravan's precheck finds the layout and the netlist to compare."""
+    """Where Caravan's precheck finds the layout and the netlist to compare.
+
+    Inner cells have no labels, so it must open them: it may pair the pins of a symmetric one the wrong way round.
+    """
+    inner = {cell.name for cell in project.layout.each_cell()} | set(subcircuits(project.circuit))
     settings = {
         "STD_CELL_LIBRARY": "sky130_fd_sc_hd",
         "INCLUDE_CONFIGS": ["$LVS_ROOT/tech/$PDK/lvs_config.base.json"],
         "TOP_SOURCE": project.top.name,
         "TOP_LAYOUT": project.top.name,
+        "LVS_FLATTEN": sorted(n for n in inner - {project.top.name} if not n.startswith(HD_PREFIX)),
         "LVS_SPICE_FILES": [f"$UPRJ_ROOT/{files['netlist']}"],
         "LAYOUT_FILE": f"$UPRJ_ROOT/{files['gds']}",
     }

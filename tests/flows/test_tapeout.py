@@ -73,6 +73,7 @@ def test_a_users_cell_becomes_a_submission(amplifier, examples, tmp_path):
     assert len(info["pinout"]) == 30
     assert [port for port in info["pinout"].values() if port] == ["inp", "inn", "out", "iref"]
     assert "Push 10 µA into `iref` (`ua[3]`)" in amplifier.path("manual").read_text()
+    assert "| `current` | 10 µA | reference current |" in amplifier.path("manual").read_text()
     assert amplifier.path("picture").stat().st_size < 512_000
     ports = ports_by_yosys(amplifier, tmp_path)
     assert (len(ports), ports["ua"], ports["uio_oe"], ports["VDPWR"]) == (
@@ -231,6 +232,7 @@ def test_the_vco_is_clean_in_caravans_wrapper(tmp_path):
     assert result.passed and result["violations"] == result["differences"] == 0
     ports = ports_by_yosys(result, tmp_path)
     assert sum(width for _, width in ports.values()) == 663 and ports["io_oeb"] == ("output", 27)
+    assert "delay_cell" in json.loads(result.path("lvs_settings").read_text())["LVS_FLATTEN"]
     modes = result.path("pad_modes").read_text()
     assert "GPIO_13_INIT 13'h000a" in modes and modes.count("13'h1808") == 8 and modes.count("13'h") == 33
 
