@@ -136,7 +136,7 @@ def sensitivity(bench: Callable[[], Testbench], ring: Ring, current: float, pace
     phases = np.concatenate((around, around + period / 2))
     gap = period * np.ceil(_LEAST_DELAYS / (2 * ring.stages))
     kicks = origin + gap * np.arange(1, len(phases) + 3) + np.pad(phases, (0, 2), mode="edge")
-    charges: Vector = KICK * current * delay * (-1) ** np.arange(len(phases) + 1)
+    charges: Vector = np.resize([1.0, -1.0], len(phases) + 1) * float(KICK * current * delay)
     tb = bench()
     tb.element("boutput", ("0", outputs[0]), _kicks(kicks[:-2], charges[:-1], delay / 4))
     tb.element("bsupply", ("0", ring.top), _kicks(kicks[-2:-1], charges[-1:], delay / 4))
