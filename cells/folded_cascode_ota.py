@@ -165,7 +165,7 @@ class FoldedCascodeOta(Cell):
         sweep = tb.run(Dc("vsignal", -0.25, 0.25, 51))
         amperes = -2 * sweep.current(short)
         lab.note(
-            "The bias currents are 70 to 560 nA a transistor, where the models rest on few measurements."
+            "The bias currents are 75 to 600 nA a transistor, where the models rest on few measurements."
         )
         return {
             "gm": float(np.gradient(amperes, sweep.x).max()),

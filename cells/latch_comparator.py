@@ -31,11 +31,9 @@ class LatchComparator(Cell):
     samples = 60
 
     pair: Fet = param(nfet_01v8(w=32, l=1.5, nf=4), "input pair")
-    latch_n: Fet = param(nfet_01v8_lvt(w=0.6, l=0.5), "cross-coupled NMOS")
-    latch_p: Fet = param(pfet_01v8_lvt(w=0.42, l=2), "cross-coupled PMOS")
-    limit: Fet = param(
-        nfet_01v8(w=0.42, l=0.5), "limits an output inverter's current while the latch decides"
-    )
+    latch_n: Fet = param(nfet_01v8_lvt(w=1, l=0.5), "cross-coupled NMOS")
+    latch_p: Fet = param(pfet_01v8_lvt(w=1, l=2), "cross-coupled PMOS")
+    limit: Fet = param(nfet_01v8(w=0.6, l=0.5), "limits an output inverter's current while the latch decides")
     mirror: Fet = param(MIRROR_UNIT, "unit of the current mirror")
     tail: int = param(2, "units in the tail", min=1, max=16)
     current: float = param(REFERENCE_CURRENT, "reference current", unit="A", min=10e-9, max=1e-6)
@@ -87,7 +85,8 @@ class LatchComparator(Cell):
 
     @bench("delay", "energy", "power", "kickback", flows=("sim", "corners"))
     def decision(self, lab: Lab) -> dict[str, float]:
-        return self._bench(lab).decision(1e-3)
+        # On longer steps the solver rings about the rails by a few millivolts, which the ratings count.
+        return replace(self._bench(lab), steps=250).decision(1e-3)
 
     @bench("offset", flows=("sim", "mc"))
     def offset(self, lab: Lab) -> dict[str, float]:

@@ -23,12 +23,7 @@ C1_NETS = ("analog.halvers.side_a.held", "analog.halvers.side_b.held")
 _GAIN_BITS = range(3)
 _CONTROLS = ("p1", "p2", "p2d", "add", "sub", "reset", "track", "track_b", "track_late", "transfer")
 _HALVER_CONTROLS = ("transfer", "p1", "p2", "p2d", "add", "sub")
-_COMPARATOR = LatchComparator(
-    pair=nfet_01v8(w=8, l=0.5, nf=2),
-    latch_n=nfet_01v8_lvt(w=1, l=0.5),
-    latch_p=pfet_01v8_lvt(w=1, l=2),
-    limit=nfet_01v8(w=0.8, l=0.5),
-)
+_COMPARATOR = LatchComparator(pair=nfet_01v8(w=8, l=0.5, nf=2), limit=nfet_01v8(w=0.8, l=0.5))
 """Its offset moves every code alike, so a small pair, which loads the amplifier less, will do."""
 
 
@@ -51,7 +46,7 @@ class PgAdcCore(Cell):
     c3_error: float = param(0.0, "relative error planted in C3", min=-0.2, max=0.2)
     switch: Fet = param(nfet_01v8_lvt(w=0.42, l=0.15), "switch at the common mode")
     high_switch: Fet = param(nfet_01v8_lvt(w=0.55, l=0.35), "switch that carries the reference")
-    ota: FoldedCascodeOta = param(FoldedCascodeOta(current=75e-9), "amplifier; its `current` is the core's")
+    ota: FoldedCascodeOta = param(FoldedCascodeOta(), "amplifier; its `current` is the core's")
     comparator: LatchComparator = param(_COMPARATOR, "comparator")
     clocks: ClockGenerator = param(
         ClockGenerator(charge=pfet_01v8_lvt(w=0.42, l=2.5), timing=10e-15), "clocks"
@@ -159,7 +154,7 @@ class PgAdcCore(Cell):
             "inl": replace(
                 linear,
                 doc="From the best straight line, at the worse of gains 1 and 8",
-                missed="INL and DNL hold 1 LSB at every corner, but in only about 4 chips of 10 under mismatch. "
+                missed="INL and DNL hold 1 LSB at every corner, but in only about a third of chips under mismatch. "
                 "Every step adds the amplifier's offset again, for 0.65 LSB of INL a millivolt",
             ),
             "dnl": replace(linear, doc="At the worse of those gains"),

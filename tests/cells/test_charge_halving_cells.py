@@ -83,7 +83,7 @@ def test_the_saving_is_near_that_of_the_schedule_and_a_starved_amplifier_does_no
 def test_the_comparators_delay_survives_finer_steps_and_a_starved_one_fails(engine):
     cell = LatchComparator()
     lab = lab_of(cell, engine)
-    fine = replace(cell._bench(lab), steps=300).decision()
+    fine = replace(cell._bench(lab), steps=600).decision()
     assert cell.decision(lab)["delay"] == pytest.approx(fine["delay"], rel=0.05)
     with pytest.raises(RunError, match="within half a clock"):
         replace(cell, current=10e-9).decision(lab)
