@@ -118,6 +118,8 @@ def run(session: Session) -> Iterator[Study]:
     (ours, our_dac), (theirs, their_dac) = (r.gains(quiet.reference) for r in (circuit, model))
     peaks = [float(np.abs(r.first).max()) for r in (circuit, model)]
     time, both = np.arange(len(circuit.volts)) / quiet.fs, {"circuit": circuit, "model": model}
+    # Swing is a statistic of the quantization error, which a short run does not settle.
+    low, high = (-0.1, 0.1) if session.samples >= SAMPLES else (None, None)
     yield Study(
         "The first integrator",
         "A full-scale tone, with noise and random mismatch off. The second integrator and the comparators "
@@ -127,8 +129,8 @@ def run(session: Session) -> Iterator[Study]:
         {
             "swing": Figure(peaks[0], "V"),
             "model_swing": Figure(peaks[1], "V"),
-            "swing_error": Figure(peaks[0] / peaks[1] - 1, min=-0.1, max=0.1),
-            "rms_error": Figure(float(circuit.first.std() / model.first.std() - 1), min=-0.1, max=0.1),
+            "swing_error": Figure(peaks[0] / peaks[1] - 1, min=low, max=high),
+            "rms_error": Figure(float(circuit.first.std() / model.first.std() - 1), min=low, max=high),
             "gain": Figure(float(ours)),
             "gain_error": Figure(float(ours / theirs - 1), min=-0.005, max=0.005),
             "dac_gain_error": Figure(float(our_dac / their_dac - 1), min=-0.005, max=0.005),

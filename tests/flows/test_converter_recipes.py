@@ -66,7 +66,7 @@ def test_a_quarter_of_the_unit_capacitor_doubles_the_ktc_noise_and_the_mismatch_
 def test_a_slower_amplifier_leaves_dt_sdm_unsettled_by_the_closed_form(tmp_path):
     usual, slow = (
         calibrated("dt_sdm", tmp_path).params,
-        calibrated("dt_sdm", tmp_path, ffmc_ota__current=1e-7).params,
+        calibrated("dt_sdm", tmp_path, ffmc_ota__current=5e-7).params,
     )
     assert slow.ota_ugb < usual.ota_ugb / 4
     linear = SYSTEM.only(slow, "settling")
