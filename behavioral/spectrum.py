@@ -123,7 +123,7 @@ def analyze(
         offset=fit.offset,
         noise=float(np.sqrt(min(noise, unwanted))),
         harmonics={k: (_fold(k * fit.cycles, count) * fs / count, db(p / signal)) for k, p in levels.items()},
-        window={0: "rectangular", 1: "Hann"}.get(share, f"{share:.0%} Tukey"),
+        window={0.0: "rectangular", 1.0: "Hann"}.get(share, f"{share:.0%} Tukey"),
         coherent=abs(fit.cycles - round(fit.cycles)) < 0.01,
         frequencies=np.fft.rfftfreq(count, 1 / fs).astype(np.float64),
         power=tapered,

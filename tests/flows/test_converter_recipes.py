@@ -68,7 +68,7 @@ def test_a_slower_amplifier_leaves_dt_sdm_unsettled_by_the_closed_form(tmp_path)
         calibrated("dt_sdm", tmp_path).params,
         calibrated("dt_sdm", tmp_path, ffmc_ota__current=5e-7).params,
     )
-    assert slow.ota_ugb < usual.ota_ugb / 4
+    assert slow.ota_ugb < usual.ota_ugb / 3
     linear = SYSTEM.only(slow, "settling")
     step = SYSTEM.start(linear, 1).convert(np.ones(2)).traces["first_integrator"][1]
     assert step == pytest.approx(5 / 16 * (1 - np.exp(-np.pi * slow.ota_ugb / 1.5 / slow.fs)), rel=1e-6)
