@@ -46,7 +46,7 @@ class FfmcOta(Cell):
     mirror: Fet = param(pfet(w=6, l=1.5, nf=2), "unit current source")
     regulator: Fet = param(pfet(w=1.4, l=6, nf=2), "common-mode pair")
     sensor: Resistor = param(res_xhigh_po(w=0.35, l=60, segments=6), "common-mode sensing resistors")
-    bypass: Mim = param(Mim(w=8, l=8), "capacitors across the sensing resistors")
+    bypass: Mim = param(Mim(w=8.2, l=7.8), "capacitors across the sensing resistors")
     lift: Resistor = param(res_xhigh_po(w=0.35, l=18, segments=2), "sets the cascodes' gate voltage")
     input_units: int = param(6, "tail of the input pair, in reference currents", min=2, max=32)
     output_units: int = param(52, "tail of the output stage, in reference currents", min=8, max=96)
