@@ -21,10 +21,10 @@ def summary_metrics(steps: Steps) -> dict[str, Metric]:
     A figure that missed its limit in any step is given as that step found it. `details` names the step.
     """
     metrics: dict[str, Metric] = {}
-    for step in (*_AFTER, *_BEFORE, "mc"):
-        for name, metric in steps[step].metrics.items():
+    for view in (_view(steps, *_AFTER), _view(steps, *_BEFORE), _marked(steps, "mc")):
+        for name, metric in view.items():
             if name not in metrics or (metrics[name].passed and not metric.passed):
-                metrics[name] = replace(metric, details={**metric.details, "step": step})
+                metrics[name] = metric
     for step, names in _PHYSICAL.items():
         for name in names:
             if name in steps[step].metrics:
@@ -34,7 +34,7 @@ def summary_metrics(steps: Steps) -> dict[str, Metric]:
 
 def corner_table(steps: Steps) -> Table:
     """Typical figures and their range over corners, before and after layout."""
-    before, after = _first(steps, _BEFORE), _first(steps, _AFTER)
+    before, after = _view(steps, *_BEFORE), _view(steps, *_AFTER)
     rows = []
     for name, early in before.items():
         late = after.get(name, replace(early, value=None, details={}))
@@ -45,7 +45,7 @@ def corner_table(steps: Steps) -> Table:
 
 def mismatch_table(steps: Steps) -> Table:
     """What Monte Carlo found. An aim is shown where no other step measures the figure."""
-    elsewhere = _first(steps, _BEFORE)
+    elsewhere = _view(steps, *_BEFORE)
     rows = []
     for name, metric in steps["mc"].metrics.items():
         limit, aim = _bounds(metric)
@@ -102,9 +102,21 @@ def write_datasheet(result: Result, cell: Cell, steps: Steps) -> None:
 _JUDGED = ("Limit", "Aim", "Verdict", "Meaning")
 
 
-def _first(steps: Steps, order: tuple[str, str]) -> dict[str, Metric]:
-    swept, typical = (steps[step].metrics for step in order)
-    return swept | {n: m for n, m in typical.items() if n not in swept or (swept[n].passed and not m.passed)}
+def _view(steps: Steps, swept: str, typical: str) -> dict[str, Metric]:
+    """The sweep's ranges with `sim`'s typical values, since a bench may take finer steps there."""
+    metrics = _marked(steps, swept)
+    for name, fine in _marked(steps, typical).items():
+        coarse = metrics.get(name)
+        if coarse is None or (coarse.passed and not fine.passed):
+            metrics[name] = fine
+        elif coarse.measured and fine.measured:
+            details = {**coarse.details, **fine.details, "step": swept}
+            metrics[name] = replace(coarse, value=fine.value, details=details)
+    return metrics
+
+
+def _marked(steps: Steps, step: str) -> dict[str, Metric]:
+    return {name: replace(m, details={**m.details, "step": step}) for name, m in steps[step].metrics.items()}
 
 
 def _range(metric: Metric) -> str:
