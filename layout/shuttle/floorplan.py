@@ -17,8 +17,8 @@ from skyloom.layout.shuttle.wiring import STUB
 #: In grid steps: the room left around the rings where there is that much, and the least that holds a buffer.
 _LANE, _BUFFER_LANE = 26, 14
 
-#: How much more the length of a wire matters if it is analog, or loads the cell's own output.
-_DELICATE = 8.0
+#: How much more the length of a wire matters if it loads the cell's own output, or joins an analog pin to it.
+_DELICATE, _ANALOG = 8.0, 32.0
 
 #: A pin counts as lying this many steps outside its block, so that blocks turn to face what they are wired to.
 _FACING = 4
@@ -30,7 +30,7 @@ _Pulls = Mapping[str, tuple[int, int, float]]
 def floorplans(site: Site, pin_map: PinMap, cell: Macro, others: Sequence[Macro]) -> list[list[Macro]]:
     """The ways to place them all, each with the cell first. The one with the shortest wires leads."""
     pulls = {
-        port: (*site.docks[pin][-1][:2], _DELICATE if pin_map.links[port].kind == "analog" else 1.0)
+        port: (*site.docks[pin][-1][:2], _ANALOG if pin_map.links[port].kind == "analog" else 1.0)
         for port, pin in pin_map.of(*SIGNALS).items()
     }
     left, bottom, right, top = room = grown(site.room, -ring_reach(len(pin_map.rails)))
@@ -73,12 +73,12 @@ def _around(
 def _places(
     macro: Macro, pulls: _Pulls, room: Box, obstacles: Sequence[Box] = (), lane: int = 0
 ) -> list[tuple[float, Macro]]:
-    """The best place in each orientation that fits, with its cost, the cheapest first.
+    """The best place in each quarter turn that fits, with its cost, the cheapest first.
 
     Where there is room to spare, up to a `lane` of it is left free on each side.
     """
     found = []
-    for turn in range(8):
+    for turn in range(4):
         turned = replace(macro, place=db.Trans(turn))
         box, costs, starts = turned.box, [], []
         pins = [(turned.exits(port, _FACING)[0], pull) for port, pull in pulls.items()]
