@@ -100,7 +100,9 @@ def compile_layout(circuit: Circuit) -> CompiledLayout:
         box = db.Box(*pin.box)
         for layer in (LAYERS[pin.layer], PINS[pin.layer]):
             top.shapes(stream.layout.layer(*layer)).insert(box)
-        top.shapes(stream.layout.layer(*LABELS[pin.layer])).insert(db.Text(name, db.Trans(box.center())))
+        top.shapes(stream.layout.layer(*LABELS[pin.layer])).insert(
+            db.Text(name, db.Trans(box.center().to_v()))
+        )
     width, height = (round(size * DBU, 3) for size in (outline.width(), outline.height()))
     return CompiledLayout(stream.layout, top, built, pins, width, height, routed.block, origin)
 

@@ -135,9 +135,9 @@ class Units:
                 paired = self._has_image(name)
                 instance, *_ = self._take([name, self._twins[name]] if paired else [name])
                 blocks.setdefault((paired, *map(instance.nets.get, SUPPLY_PINS)), []).append(instance)
-        for (paired, *_), instances in blocks.items():
+        for (twinned, *_), instances in blocks.items():
             variants = logic_rows(instances, self._slack)
-            yield self._paired(variants) if paired else Unit(tuple(variants))
+            yield self._paired(variants) if twinned else Unit(tuple(variants))
 
     def _single(self, name: str) -> Iterator[Unit]:
         paired = self._has_image(name)

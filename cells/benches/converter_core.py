@@ -64,7 +64,8 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
         for net, level in levels.items():
             changes[net].append((cycle * PERIOD, level * supply if net in LOGIC else level))
 
-    strobes, cycle = [], 0
+    strobes: list[Vector] = []
+    cycle = 0
     for index, (gain, share, signs) in enumerate(samples):
         half = share * FULL_SCALE / gain / 2
         put(cycle + 0.1, inp=COMMON_MODE + half, inn=COMMON_MODE - half)
@@ -77,7 +78,7 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
         for step, sign in enumerate(signs):
             put(cycle + 2 + step, b2=STEP_BIAS[step] > 1)
             put(cycle + 2.5 + step, sub=sign > 0, add=sign < 0)
-        strobes.append(PERIOD * (cycle + 2 + np.arange(len(signs) + 1)))
+        strobes.append(PERIOD * (cycle + 2 + np.arange(len(signs) + 1, dtype=np.float64)))
         cycle += 2 + len(signs)
     put(cycle + 0.5, add=0, sub=0)  # It ends with the clock low, so that the comparator stays as it is.
     for edge in range(1, 2 * cycle + 2):
@@ -137,7 +138,7 @@ class Steps:
 
     def thresholds(self) -> Vector:
         """Those of codes 1 to 255. A decision that is never reached leaves its code missing, with no width."""
-        found = np.r_[-np.inf, [self.threshold(code) for code in range(1, 2**BITS)], np.inf]
+        found: Vector = np.r_[-np.inf, [self.threshold(code) for code in range(1, 2**BITS)], np.inf]
         for code in sorted(range(1, 2**BITS), key=lambda code: -(code & -code)):
             reach = code & -code
             found[code] = np.clip(found[code], found[code - reach], found[code + reach])

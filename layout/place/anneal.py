@@ -44,8 +44,11 @@ def anneal(problem: Problem, moves: int, seed: int) -> tuple[Any, float]:
         (3, len(problem.rings), 7), np.int64
     )  # x, y, variant, outline: the same two, and the best
     dice = np.array([(seed + 1) * 2654435761], np.int64)
-    cost = _anneal(problem, moves, dice, *states, *places, np.zeros(len(problem.rings), np.int64))
-    return places[2, :, :3], cost
+    (state, trial), (placed, tried, best) = states, places
+    cost = _anneal(
+        problem, moves, dice, state, trial, placed, tried, best, np.zeros(len(problem.rings), np.int64)
+    )
+    return best[:, :3], cost
 
 
 @compiled

@@ -56,9 +56,9 @@ class Grid:
 
     def numbers(self, nodes: Ints) -> Ints:
         """The numbers of rows of (x, y, level)."""
-        return (
-            (nodes[:, 2] * self.rows + nodes[:, 1] - self.box[1]) * self.columns + nodes[:, 0] - self.box[0]
-        )
+        rows = nodes[:, 2] * self.rows + nodes[:, 1] - self.box[1]
+        numbers: Ints = rows * self.columns + nodes[:, 0] - self.box[0]
+        return numbers
 
     def node(self, number: int) -> Node:
         level, rest = divmod(number, self.plane)
