@@ -73,8 +73,8 @@ class LatchComparator(Cell):
             "kickback": Limit("V", "Peak on an input that is driven through 1 kΩ"),
             "offset": Limit("V", "Threshold, found by search", aim_sigma=1e-3),
             "hysteresis": Limit("V", "Threshold after a low decision, less that after a high one"),
-            "delay_small": Limit("s", f"Delay on {OVERDRIVES[0] * 1e3:g} mV"),
-            "delay_large": Limit("s", f"Delay on {OVERDRIVES[-1] * 1e3:g} mV"),
+            "delay_small": Limit("s", f"Delay on {OVERDRIVES[0] * 1e3:g} mV from the threshold"),
+            "delay_large": Limit("s", f"Delay on {OVERDRIVES[-1] * 1e3:g} mV from the threshold"),
         }
 
     def _bench(self, lab: Lab) -> ComparatorBench:
@@ -94,9 +94,10 @@ class LatchComparator(Cell):
 
     @bench("hysteresis", "delay_small", "delay_large", flows=("sim",))
     def resolution(self, lab: Lab) -> dict[str, float]:
-        delays = self._bench(lab).delays(OVERDRIVES)
+        held = self._bench(lab)
+        delays = replace(held, reference=held.offset(1e-3)).delays(OVERDRIVES)
         return {
-            "hysteresis": self._bench(lab).hysteresis(),
+            "hysteresis": held.hysteresis(),
             "delay_small": delays[0],
             "delay_large": delays[-1],
         }
