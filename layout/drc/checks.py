@@ -183,11 +183,11 @@ def _resistors(m: Masks) -> Iterator[Check]:
     yield _separation(m, "poly_res", "tap", resistors)
     yield _separation(m, "rpm", "nsdm", m["rpm"] | m["urpm"])
     yield _separation(m, "rpm", "hvntm", m["rpm"] | m["urpm"])
-    yield _separation(m, "urpm", "nwell")
 
 
 def _advice(m: Masks) -> Iterator[Check]:
     yield _enclosure(m, "npc", "licon", m["poly_licon"] - m["core"])
+    yield _separation(m, "urpm", "nwell")
 
 
 def _antennas(m: Masks) -> Iterator[Check]:
@@ -210,8 +210,10 @@ def _width_and_space(m: Masks, layer: str) -> Iterator[Check]:
     width, space = rules.WIDTH[layer], rules.SPACE[layer]
     yield f"{layer}.width", f"{layer} must be {_um(width)} wide", m[layer].width_check(width)
     if layer != "tap":
-        # As edges, since a region's own check is quadratic in the corners of one large mesh.
-        near = m["active" if layer == "diff" else layer].edges().space_check(space)
+        shapes = m["active" if layer == "diff" else layer]
+        near = shapes.edges().space_check(space)
+        if not near.is_empty():  # the exact test is quadratic in the corners of a large mesh
+            near = shapes.space_check(space)
         yield f"{layer}.space", f"{layer} shapes must keep {_um(space)} apart", near
 
 

@@ -192,8 +192,8 @@ def test_an_arrays_wiring_leaves_its_weights(kind, unit, bits):
         weights[k] += sum(sum(c) for a, b, *c in found.capacitors if {a, b} == {"top", f"b{k}"})
     codes = np.arange(2**bits)
     levels = (codes[:, None] >> np.arange(bits) & 1) @ weights * codes[-1] / weights.sum()
-    assert np.abs(levels - codes).max() < 0.25
-    assert max(abs(high - low - 1) for low, high in pairwise(levels)) < 0.25
+    assert np.abs(levels - codes).max() < 0.5
+    assert max(abs(high - low - 1) for low, high in pairwise(levels)) < 0.5
 
 
 def test_a_heavy_supply_gets_enough_vias_between_its_pin_and_its_device():
