@@ -39,6 +39,8 @@ TAPS = (*OUTPUTS[0], *OUTPUTS[1])
 INPUT_UNITS = 8
 TEST_INPUT = 15e-3
 EDGE, DAC_LAG = 1e-9, 20e-9
+CASCODE_DROP = 0.5
+"""Volts: the least that a running level shifter's cascode keeps from its input device, at sf and 85 °C."""
 UPSET = 0.3
 """Volts that powering up, or attaching the electrodes, may leave on a summing node."""
 
@@ -261,6 +263,11 @@ class VcoFrontend(Cell):
     def _whole(self, lab: Lab, swing: float = GUESSED_SWING) -> Testbench:
         tb = lab.testbench().initial(self._bias_point(lab), hint=True)
         self.prepare(tb, swing)
+        if lab.post_layout and lab.supply > self.supplies[1]:
+            # Rings that the operating point holds still let these nets creep higher than running ones ever do.
+            # That shows only where wires couple into them, and the supply is near the rating.
+            floating = [net for net in lab.circuit.nets if net.endswith(".sink_drain")]
+            tb.initial(dict.fromkeys(floating, lab.supply - CASCODE_DROP))
         return self._inputs(tb, lab.supply)
 
     def _bias_point(self, lab: Lab) -> dict[str, float]:
