@@ -70,7 +70,8 @@ class Metric:
 
     def show_limit(self) -> str:
         """Its limit, marked if it is looser than the target."""
-        return self.show_range(self.min, self.max) + (" (relaxed)" if "missed" in self.details else "")
+        limit = self.show_range(self.min, self.max)
+        return limit and limit + (" (relaxed)" if "missed" in self.details else "")
 
     def show_aim(self) -> str:
         """Its aim, and whether that is met."""
