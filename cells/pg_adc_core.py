@@ -153,7 +153,8 @@ class PgAdcCore(Cell):
         return {
             "inl": replace(
                 linear,
-                doc="From the best straight line, at the worse of gains 1 and 8",
+                doc="From the best straight line, at the worse of gains 1 and 8. It leaves out that, after layout, "
+                "the middle threshold moves by 0.6 LSB or more with the conversion before",
                 missed="INL and DNL hold 1 LSB at every corner, but in only about a third of chips under mismatch. "
                 "Every step adds the amplifier's offset again, for 0.65 LSB of INL a millivolt",
             ),

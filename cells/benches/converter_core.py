@@ -5,6 +5,10 @@ any decision is the amplified input less the steps so far, and a code begins whe
 Two conversions of opposite inputs take every step in both directions, and so give each step's weight and its
 part that ignores the direction. Three inputs at each gain give the amplification as a cubic. All 255
 thresholds follow. Noise is left out, and the comparator's offset moves every threshold alike.
+
+What wiring couples into the comparator is only partly seen. Against closed-loop conversions, the extracted
+core's thresholds are off by over 0.3 LSB at some codes, and those of a core with 3 LSB of INL from a clock
+wire by 1 LSB or more.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -208,7 +212,9 @@ def transfer(lab: Lab, tb: Testbench) -> Transfer:
     tb.current("outp", wave=staircase(0, [(quiet, NUDGE)]), source="outn")
     probe = _Probe(tb.run(Tran(quiet + PERIOD / 4, PERIOD / 20)), lab.supply, quiet)
     whole, firsts = np.array(strobes[-2:]), np.array([times[0] for times in strobes])
-    pull = probe.pull(whole[:, :-1].ravel())
+    if (pull := probe.pull(whole[:, :-1].ravel())) is None:
+        pull = 0.0
+        lab.note("In some runs no decision changes, so the pull of the comparator's wires is left out.")
     charges, amplified = (
         probe.seen(t + UNDECIDED) - pull * probe.held(t + UNDECIDED) for t in (whole, firsts)
     )
@@ -243,12 +249,14 @@ class _Probe:
         """The comparator's output, as ±1."""
         return np.asarray(np.interp(times, self.waves.x, self.waves["cmp"]) / self._supply * 2 - 1)
 
-    def pull(self, strobes: Vector) -> float:
-        """What the last decision adds to the residue, from what goes with it. Checks the new decisions too."""
+    def pull(self, strobes: Vector) -> float | None:
+        """What the last decision adds to the residue, if any decision changes. Checks the new ones too."""
         early, late = strobes + UNDECIDED, strobes + PERIOD / 2 - EDGE
         before, old, new = self.seen(early), self.held(early), self.held(late)
         if np.any(wrong := new * before < -CLEAR):
             raise RunError(f"the comparator misjudges a residue of {np.abs(before[wrong]).max():.3g} V")
+        if np.all(old * new > 0):
+            return None
         causes = np.column_stack((old, new, np.ones(len(old))))
         return -float(np.linalg.lstsq(causes, self.seen(late) - before)[0][0])
 

@@ -168,7 +168,7 @@ def check_thresholds(cell, lab, gain, codes, margin, shift=0):
 @pytest.mark.full
 def test_closed_loop_conversions_confirm_the_thresholds_of_a_faulty_core(engine):
     cell = PgAdcCore(c1_error=-0.03)
-    inl, dnl = check_thresholds(cell, lab_of(cell, engine), 1, [127, 128, 230], margin=0.1)
+    inl, dnl = check_thresholds(cell, lab_of(cell, engine), 1, [127, 128, 230], margin=0.25)
     assert np.abs(inl).max() > 1
     assert dnl.max() > 1
 
@@ -179,8 +179,13 @@ def test_a_clock_wire_beside_one_output_shows_in_the_thresholds(engine):
     cell = PgAdcCore()
     circuit = cell.built().flat()
     circuit.add("stray", Capacitance(3e-15), p="p2", n="outp")
-    inl, _ = check_thresholds(cell, lab_of(cell, engine, circuit), 1, [128, 170], margin=0.5)
+    lab = lab_of(cell, engine, circuit)
+    thresholds = transfer(lab, cell.power_up(lab.testbench())).thresholds[1]
+    inl, dnl = errors(thresholds)
     assert np.abs(inl).max() > 1
+    assert dnl[124:127] == pytest.approx(-1)  # The codes just under the middle are missing.
+    below, above = closed_loop_codes(cell, lab, 1, thresholds[127] + np.array([0.5, 2.5]) / 128)
+    assert below < 125 and above >= 128
 
 
 @pytest.mark.long
