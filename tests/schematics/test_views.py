@@ -67,9 +67,8 @@ def through_xschem(circuit, folder):
     subprocess.run(
         command, cwd=folder, env=home, stdin=subprocess.DEVNULL, capture_output=True, timeout=60, check=False
     )
-    assert f"x1 {' '.join(circuit.ports)} {circuit.name}" in " ".join(
-        (folder / "bench.spice").read_text().split()
-    ).replace(" + ", " ")
+    words = (folder / "bench.spice").read_text().replace("\n+", " ").split()
+    assert f"x1 {' '.join(circuit.ports)} {circuit.name}" in " ".join(words)
     return read_circuit(folder / "bench.spice", circuit.name)
 
 

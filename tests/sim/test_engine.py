@@ -68,9 +68,14 @@ def start(examples, folder, out):
     ]
     environment = os.environ | {"SKYLOOM_CACHE": str(folder / "cache")}
     pipe = subprocess.PIPE
-    return subprocess.Popen(
-        [*line, "--out", folder / out], env=environment, stdout=pipe, stderr=pipe, text=True
-    )
+    # A shell starts background jobs with Ctrl-C ignored, and their children would inherit that.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(
+            [*line, "--out", folder / out], env=environment, stdout=pipe, stderr=pipe, text=True
+        )
+    finally:
+        signal.signal(signal.SIGINT, earlier)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
