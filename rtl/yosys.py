@@ -81,7 +81,8 @@ def synthesize(design: Design) -> Synthesis:
             f"chparam -set {key} {int(v)} {design.top}; " for key, v in design.parameters.items()
         )
         script = _SCRIPT.format(files=" ".join(files), parameters=changes, top=design.top, storage=_STORAGE)
-        run_tool("yosys", ["-q", "-p", script.replace("\n", " ")], folder)
+        (folder / "script.ys").write_text(script.replace("\n", " "))  # Yosys 0.52 splits `-p` at commas.
+        run_tool("yosys", ["-q", "-s", "script.ys"], folder)
         module = json.loads((folder / "gates.json").read_text())["modules"][design.top]
         synthesis = Synthesis(design.top, (folder / "gates.v").read_text(), module)
     if latches := sum(count for kind, count in synthesis.cells.items() if "LATCH" in kind):
