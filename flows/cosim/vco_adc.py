@@ -231,6 +231,8 @@ def compare_tone(p: Params, circuits: list[Run], models: list[Run]) -> Study:
         ours, theirs = (float(each[at <= p.fs / 8].sum()) for each in both)
         figures[name], figures[f"model_{name}"] = Figure(ours**0.5, "V"), Figure(theirs**0.5, "V")
         figures[f"{name}_difference"] = Figure(db(ours / theirs), "dB", -3, 3)
+    for name, power in (("in_band", powers[0]), ("model_in_band", model_powers[0])):
+        figures[name] = Figure(float(power[at <= p.band].sum()) ** 0.5, "V")
     shown, spectra = {"circuit": circuits[0], "model": models[0]}, {"circuit": powers, "model": model_powers}
     outputs = {name: (time, each.volts[COMPARED_FROM:]) for name, each in shown.items()}
     residues = {name: (time, each.residue[COMPARED_FROM:]) for name, each in shown.items()}
@@ -240,7 +242,7 @@ def compare_tone(p: Params, circuits: list[Run], models: list[Run]) -> Study:
         "The error is the output less its fitted tone, below an eighth of the sample rate. The floor is the error "
         "less all that repeats with the chopping clock, so that ripple cannot hide the rest. The model's figures "
         f"are means over {MODEL_RUNS} starting phases. The residue leaves out {GLITCH * 1e9:.0f} ns after each "
-        "switching of the DAC.",
+        "switching of the DAC. The band holds only a few bins, so its figures scatter by decibels.",
         figures,
         [
             Chart("Time (s)", "Output (V)", outputs),
