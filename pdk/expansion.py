@@ -165,8 +165,22 @@ class Expander:
             if name[0] == "r" and isinstance(ohms := values.get("r"), Node) and "v(" in unparse(ohms):
                 # The fit of resistance against voltage turns negative at the kilovolts of a Newton step.
                 values["r"] = Node("max", (ohms, 1.0))
+            if name[0] == "d" and model and "level=3" in model.values.known:
+                values = _with_sides(values)
             label = f"{name[0]}{path}{name}" if path else name
             yield Element(label, tuple(map(inner, words[:count])), model, _Values.of(values))
+
+
+def _with_sides(values: dict[str, Expression]) -> dict[str, Expression]:
+    """A diode by its sides. ngspice 39 scales an `area` again with each analysis, and 44 never does."""
+    area, perimeter = values.get("area"), values.get("pj")
+    if not (isinstance(area, float) and isinstance(perimeter, float)):
+        return values
+    excess = (perimeter / 4) ** 2 - area
+    if excess < -1e-9 * area:  # No rectangle is so compact.
+        return values
+    w = perimeter / 4 + max(excess, 0.0) ** 0.5
+    return {key: v for key, v in values.items() if key not in ("area", "pj")} | {"w": w, "l": area / w}
 
 
 def _model(name: str, cards: Sequence[Card], scope: Scope, sizes: Mapping[str, Expression]) -> _Model:

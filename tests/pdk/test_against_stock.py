@@ -10,7 +10,7 @@ from skyloom.pdk.corners import CORNERS
 from skyloom.pdk.install import install
 from skyloom.schematics.circuit import Circuit
 from skyloom.schematics.spice_writer import to_spice
-from skyloom.sim.analyses import Ac, Op
+from skyloom.sim.analyses import Ac, Dc, Op
 from skyloom.sim.conditions import Condition
 from skyloom.sim.lab import Lab
 
@@ -78,8 +78,28 @@ def marks(corner):
 def test_every_device_equals_the_whole_library(engine, tmp_path, corner):
     reference = {name: values[0] for name, values in stock(tmp_path, corner, bench()).items()}
     assert len(reference) == 2 * len(PARTS)
-    for ours in (expanded(engine, corner), sliced(engine, corner, tmp_path)):
-        assert ours == pytest.approx(reference, rel=1e-6, abs=1e-14)
+    assert sliced(engine, corner, tmp_path) == pytest.approx(reference, rel=1e-6, abs=1e-14)
+    ours = expanded(engine, corner)
+    for analysis in (
+        "dc",
+        "ac",
+    ):  # Stock ngspice scales a diode's area wrongly; the next test has its own reference.
+        name = f"{analysis}{PARTS.index(d.Diode())}"
+        del ours[name], reference[name]
+    assert ours == pytest.approx(reference, rel=1e-6, abs=1e-14)
+
+
+def test_a_diode_keeps_its_size_from_one_analysis_to_the_next(engine):
+    c = Circuit("junction", "a vss")
+    c.add("diode", d.Diode(w=1, l=2), anode="a", cathode="vss")
+    tb = Lab(c, Condition(), engine).testbench().options(reltol=1e-7)
+    source = tb.voltage("a", 0.7, ac=1)
+    sweep, ac = tb.run_all(Dc(source, 0.699, 0.701, 3), Ac(1e3, 1e3))
+    low, middle, high = sweep.current(source)
+    assert middle == pytest.approx(
+        7.817e-6, rel=1e-3
+    )  # The library's own, in a first analysis of ngspice 39.
+    assert ac.current(source)[0].real == pytest.approx((high - low) / 0.002, rel=1e-3)
 
 
 def test_the_corner_that_the_library_lacks_is_made_of_its_two_halves(engine):
