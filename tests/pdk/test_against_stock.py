@@ -91,13 +91,13 @@ def test_every_device_equals_the_whole_library(engine, tmp_path, corner):
 
 def test_a_diode_keeps_its_size_from_one_analysis_to_the_next(engine):
     c = Circuit("junction", "a vss")
-    c.add("diode", d.Diode(w=1, l=2), anode="a", cathode="vss")
+    c.add("diode", d.Diode(w=1, l=2), anode="vss", cathode="a")
     tb = Lab(c, Condition(), engine).testbench().options(reltol=1e-7)
-    source = tb.voltage("a", 0.7, ac=1)
-    sweep, ac = tb.run_all(Dc(source, 0.699, 0.701, 3), Ac(1e3, 1e3))
+    source = tb.voltage("a", -0.7, ac=1)
+    sweep, ac = tb.run_all(Dc(source, -0.701, -0.699, 3), Ac(1e3, 1e3))
     low, middle, high = sweep.current(source)
     assert middle == pytest.approx(
-        7.817e-6, rel=1e-3
+        -7.817e-6, rel=1e-3
     )  # The library's own, in a first analysis of ngspice 39.
     assert ac.current(source)[0].real == pytest.approx((high - low) / 0.002, rel=1e-3)
 
