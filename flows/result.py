@@ -164,6 +164,15 @@ def verdict(metrics: Mapping[str, Metric]) -> str:
     return "pass" if all(metric.passed for metric in metrics.values()) else "fail"
 
 
+def relaxed_limits(metrics: Mapping[str, Metric]) -> list[str]:
+    """A message for each limit that is looser than its target."""
+    return [
+        f"{name}: its limit is relaxed, and the target is missed: {metric.details['missed']}"
+        for name, metric in metrics.items()
+        if "missed" in metric.details
+    ]
+
+
 def output_folder(out: str | Path | None, name: str, verb: str) -> Path:
     """Create the folder that a command writes to: `out`, or `build/NAME/VERB`."""
     return make_folder(Path(out) if out is not None else Path("build", name, verb))

@@ -12,7 +12,7 @@ from skyloom.cells.base import Cell
 from skyloom.flows.cell_subject import CellSubject
 from skyloom.flows.loading import Target, load_cell
 from skyloom.flows.report import Report
-from skyloom.flows.result import Metric, Result, output_folder, verdict
+from skyloom.flows.result import Metric, Result, output_folder, relaxed_limits, verdict
 from skyloom.flows.runs import Run, Subject, write_decks, write_runs
 from skyloom.pdk.library import library
 from skyloom.sim.conditions import Condition
@@ -101,10 +101,7 @@ class Sweep:
             messages.append(
                 f"{self.subject.name}: {count}{failed[0].condition}: {failed[0].reason(self.spec)}"
             )
-        relaxed = ((name, m.details["missed"]) for name, m in metrics.items() if "missed" in m.details)
-        return messages + [
-            f"{name}: its limit is relaxed, and the target is missed: {why}" for name, why in relaxed
-        ]
+        return messages + relaxed_limits(metrics)
 
 
 def load_subject(target: Target | Subject, flow: str, options: Options) -> Subject:

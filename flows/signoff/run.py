@@ -12,7 +12,7 @@ from skyloom.flows.cell_subject import CellSubject
 from skyloom.flows.corners import corners
 from skyloom.flows.loading import Target, load_cell
 from skyloom.flows.monte_carlo import monte_carlo
-from skyloom.flows.result import Result, output_folder
+from skyloom.flows.result import Result, output_folder, relaxed_limits
 from skyloom.flows.signoff.datasheet import Steps, summary_metrics, write_datasheet
 from skyloom.flows.signoff.physical import Physical
 from skyloom.flows.simulate import simulate
@@ -117,18 +117,11 @@ def _files(steps: Steps) -> dict[str, str]:
 def _messages(steps: Steps) -> list[str]:
     """Why steps failed, and each relaxed limit once."""
     failures = [f"{name}: {line}" for name, step in steps.items() if not step.passed for line in _why(step)]
-    relaxed = {
-        name: metric.details["missed"]
-        for step in steps.values()
-        for name, metric in step.metrics.items()
-        if "missed" in metric.details
-    }
-    return failures + [
-        f"{name}: its limit is relaxed, and the target is missed: {why}" for name, why in relaxed.items()
-    ]
+    relaxed = (line for step in steps.values() for line in relaxed_limits(step.metrics))
+    return failures + list(dict.fromkeys(relaxed))
 
 
 def _why(step: Result) -> list[str]:
     missed = [name for name, metric in step.metrics.items() if not metric.passed]
-    lines = [line for line in step.messages if "its limit is relaxed" not in line][:3]
+    lines = [line for line in step.messages if line not in relaxed_limits(step.metrics)][:3]
     return lines or [f"it missed {', '.join(missed)}"]
