@@ -7,6 +7,7 @@ Doing that here, once per size, leaves it a deck of plain numbers.
 import functools
 import hashlib
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from skyloom.base.expressions import Expression, ExpressionError, Node, fold, un
 from skyloom.base.spice_text import Card
 from skyloom.base.spice_tree import Block, Scope
 from skyloom.pdk.bins import bounds, chosen_bin, is_binned, size_range
+from skyloom.pdk.diodes import rectangle
 from skyloom.pdk.library import Draw, gaussian, library
 from skyloom.pdk.standard_cells import find_standard_cell
 
@@ -176,11 +178,10 @@ def _with_sides(values: dict[str, Expression]) -> dict[str, Expression]:
     area, perimeter = values.get("area"), values.get("pj")
     if not (isinstance(area, float) and isinstance(perimeter, float)):
         return values
-    excess = (perimeter / 4) ** 2 - area
-    if excess < -1e-9 * area:  # No rectangle is so compact.
+    l, w = rectangle(area, perimeter)
+    if not math.isclose(2 * (w + l), perimeter):  # No rectangle is so compact.
         return values
-    w = perimeter / 4 + max(excess, 0.0) ** 0.5
-    return {key: v for key, v in values.items() if key not in ("area", "pj")} | {"w": w, "l": area / w}
+    return {key: v for key, v in values.items() if key not in ("area", "pj")} | {"w": w, "l": l}
 
 
 def _model(name: str, cards: Sequence[Card], scope: Scope, sizes: Mapping[str, Expression]) -> _Model:

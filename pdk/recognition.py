@@ -67,9 +67,6 @@ UNSUPPORTED = {
 #: are on average no wider than this many µm.
 FINGER_DENSITY, WIDEST_FINGER = 1.5, 0.55
 
-#: The PDK's diode lines give area and perimeter in µm² and µm times these.
-DIODE_AREA_SCALE, DIODE_PERIMETER_SCALE = 1e12, 1e6
-
 
 def model_of(kind: str, marks: Set[str]) -> str | None:
     """The model of a structure of this kind under exactly these layers, if the PDK has one."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from skyloom.pdk.bins import findable_width
 from skyloom.pdk.devices import PREFIX, Diode, Fet, Foreign, Mim, Mom, Resistor, StandardCell
+from skyloom.pdk.diodes import AREA_SCALE, PERIMETER_SCALE
 from skyloom.pdk.expansion import Sizes
 from skyloom.pdk.install import HD_PREFIX
 from skyloom.pdk.library import MOM
@@ -37,8 +38,8 @@ def calls(instance: Instance) -> list[Call]:
         case Mom():
             return call(MOM, part.m, w=part.w, l=part.l, c=part.farads / part.m)
         case Diode():
-            # The PDK's diodes take µm² × 1e12 and µm × 1e6, which its `scale` option then undoes.
-            return call(PREFIX + part.model, area=part.w * part.l * 1e12, perim=2e6 * (part.w + part.l))
+            area, perimeter = part.w * part.l * AREA_SCALE, 2 * PERIMETER_SCALE * (part.w + part.l)
+            return call(PREFIX + part.model, area=area, perim=perimeter)
         case Resistor():
             start, end, substrate = nets
             joints = [start, *(f"{name}_j{k}" for k in range(1, part.segments)), end]

@@ -10,6 +10,7 @@ from skyloom.base.spice_text import MAX_NESTING, Card, Include, Includer, file_c
 from skyloom.base.spice_tree import Block, Scope, parse_tree
 from skyloom.pdk import devices
 from skyloom.pdk.devices import PREFIX, Device
+from skyloom.pdk.diodes import diode_sides
 from skyloom.pdk.install import HD_PREFIX, is_pdk_file
 from skyloom.pdk.library import MOM
 from skyloom.pdk.standard_cells import find_standard_cell
@@ -175,10 +176,8 @@ def _device(model: str, pins: int, values: dict[str, float]) -> tuple[Device, di
     if model == MOM:
         return devices.Mom(w, l, units), {"c": values["c"]} if "c" in values else {}
     if short in devices.DIODE_MODELS and values.get("area", 0) > 0:
-        area, half = values["area"] / 1e12, values.get("perim", values.get("pj", 0)) / 2e6
-        long = half / 2 + max(half**2 / 4 - area, 0) ** 0.5
-        long = long if half**2 >= 4 * area else area**0.5
-        return devices.Diode(short, round(area / long, 6), round(long, 6)), {}
+        w, l = diode_sides(values["area"], values.get("perim", values.get("pj", 0)))
+        return devices.Diode(short, round(w, 6), round(l, 6)), {}
     if model.startswith(HD_PREFIX) and find_standard_cell(model):
         return devices.StandardCell(model.removeprefix(HD_PREFIX)), {}
     if not model.startswith(PREFIX):

@@ -2,10 +2,36 @@
 
 from dataclasses import replace
 
-from skyloom.pdk.devices import Capacitance, Resistance
+from skyloom.pdk.devices import Capacitance, Diode, Foreign, Resistance, StandardCell
 from skyloom.pdk.library import MOM, MOM_SUBCIRCUIT
 from skyloom.schematics.calls import calls
 from skyloom.schematics.circuit import Circuit, Instance
+
+DIODE_WARNING = (
+    "warning: plain ngspice gets the size of this netlist's diodes wrong by 1e12; "
+    "run its bench with `skyloom sim`"
+)
+
+
+def exported(circuit: Circuit) -> str:
+    """The circuit as a file for other tools, whose header has any warning."""
+    head, rest = to_spice(circuit).split("\n", 1)
+    return "\n".join((head, *(f"* {line}" for line in export_warnings(circuit)), rest))
+
+
+def export_warnings(circuit: Circuit) -> list[str]:
+    """What a user of plain ngspice must know. No way to write a diode suits both LVS and every ngspice."""
+    return [DIODE_WARNING] if _holds_diode(circuit) else []
+
+
+def _holds_diode(circuit: Circuit) -> bool:
+    parts = {id(instance.part): instance.part for instance in circuit.instances.values()}.values()
+    return any(
+        _holds_diode(part)
+        if isinstance(part, Circuit)
+        else isinstance(part, Diode | Foreign | StandardCell) and "diode" in part.model
+        for part in parts
+    )
 
 
 def to_spice(circuit: Circuit) -> str:

@@ -8,6 +8,7 @@ from skyloom.base.expressions import Expression, ExpressionError, Node
 from skyloom.base.spice_text import MAX_NESTING, Card
 from skyloom.base.spice_tree import Block, Scope
 from skyloom.pdk.bins import bins_for, is_binned, size_range
+from skyloom.pdk.diodes import with_sized_diodes
 from skyloom.pdk.install import install
 from skyloom.pdk.library import library
 from skyloom.pdk.slicing import Uses
@@ -16,6 +17,7 @@ from skyloom.pdk.standard_cells import find_standard_cell
 MAX_INSTANCES = 1_000_000
 SMALLEST_SIZE = 0.01
 _RESIZES = re.compile(r"\.if\b|alterparam|altermod|alter\b.*\b(w|l|nf)\b", re.IGNORECASE)
+_RESIZES_DIODE = re.compile(r"alter\b.*(sky130_|__sized).*\b(area|pj|perim)\b", re.IGNORECASE)
 
 
 class BenchDevices:
@@ -23,12 +25,15 @@ class BenchDevices:
 
     def __init__(self, top: Block, cards: list[Card]) -> None:
         self.standard_cells: dict[str, Block] = {}
-        self._library = library()
+        self._library = with_sized_diodes(library())
         self._globals = Scope(top, self._library.scope())
         self._fixed = not any(_RESIZES.match(card.text) for card in cards)
         self._sizes: dict[str, set[tuple[float, float]] | None] = {}
         self._counts: dict[tuple[Block, tuple[tuple[str, Expression], ...]], int] = {}
         self._walk(top, self._globals, ())
+        for card in cards:
+            if card.control and _RESIZES_DIODE.match(card.text):
+                raise InputError(f"{card.where}: `alter` cannot resize a PDK diode; use alterparam and reset")
 
     @property
     def uses(self) -> Uses:
@@ -92,6 +97,9 @@ class BenchDevices:
                 raise InputError(
                     f"{where}: {key}={size:g} is out of range; sizes are in µm, so write 1 for 1u"
                 )
+        area = scope.value("area") if "perim" in block.parameters else 0.0
+        if self._fixed and not isinstance(area, Node) and area != 0 and area < SMALLEST_SIZE**2:
+            raise InputError(f"{where}: area={area:g} is out of range; write 1e12 or 1 for 1 µm²")
         if not (self._fixed and binned) or isinstance(l, Node) or isinstance(w, Node) or isinstance(nf, Node):
             self._sizes[name] = None
             return

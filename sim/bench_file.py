@@ -15,6 +15,7 @@ from skyloom.base.spice_text import Card, Include, Includer, file_cards, locate
 from skyloom.base.spice_tree import Scope, parse_tree
 from skyloom.base.units import parse_quantity
 from skyloom.pdk.corners import NOMINAL_TEMPERATURE
+from skyloom.pdk.diodes import as_call, with_sized_diodes
 from skyloom.pdk.install import is_pdk_file
 from skyloom.pdk.library import SWITCHES, library
 from skyloom.pdk.slicing import Slice, subcircuit_text, words_of
@@ -117,13 +118,14 @@ class BenchFile:
             if key not in self._slices:
                 top = prepared.scope.block
                 words = words_of(prepared.body) - top.children.keys() - top.models.keys()
-                self._slices[key] = Slice(library(condition.corner), prepared.devices.uses, words)
+                models = with_sized_diodes(library(condition.corner))
+                self._slices[key] = Slice(models, prepared.devices.uses, words)
             return self._slices[key]
 
     def _prepare(self, supply: float | None) -> _Prepared:
         with self._lock:
             if supply not in self._prepared:
-                cards = self._set(supply)
+                cards = _with_diode_calls(self._set(supply))
                 top = parse_tree(cards)
                 devices, scope = BenchDevices(top, cards), Scope(top)
                 script = script_for(cards, scope)
@@ -198,6 +200,13 @@ class BenchFile:
             return f'{match[1]}"{name}"'
 
         return card._replace(text=_DATA_FILE.sub(take, card.text)) if card.keyword == ".model" else card
+
+
+def _with_diode_calls(cards: list[Card]) -> list[Card]:
+    """The cards, with `D` lines on the PDK's models as calls, which get their size right."""
+    own = {name for card in cards if card.keyword == ".model" for name in card.text.lower().split()[1:2]}
+    top = with_sized_diodes(library()).top
+    return [as_call(card, top, own) for card in cards]
 
 
 def _setting(name: str, value: object) -> float:

@@ -9,6 +9,7 @@ import klayout.db as db
 from skyloom.layout.conductors import Conductors, Finder, corner
 from skyloom.layout.masks import place
 from skyloom.pdk import mom, recognition
+from skyloom.pdk.diodes import rectangle
 from skyloom.pdk.layers import DBU, METALS, MIM_PLATES
 
 
@@ -207,13 +208,6 @@ class Search:
 
     def _refuse(self, body: db.Polygon, what: str) -> None:
         self.problems.append(f"{what} lies at {place(body.bbox().center())}")
-
-
-def rectangle(area: float, perimeter: float) -> tuple[float, float]:
-    """The short and long side of the rectangle with this area and, as nearly as can be, this perimeter."""
-    spare = perimeter**2 / 16 - area
-    long = perimeter / 4 + spare**0.5 if spare > 1e-9 else area**0.5
-    return area / long, long
 
 
 def _sorted(region: db.Region) -> list[db.Polygon]:

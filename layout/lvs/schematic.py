@@ -9,11 +9,11 @@ from pathlib import Path
 from skyloom.base.errors import InputError
 from skyloom.layout.conductors import Groups
 from skyloom.layout.gds import read_layout
-from skyloom.layout.lvs.devices import rectangle
 from skyloom.layout.lvs.netlist import LayoutNetlist
 from skyloom.layout.lvs.parts import Part
 from skyloom.pdk import recognition
 from skyloom.pdk.devices import Capacitance, Diode, Fet, Foreign, Mim, Mom, Resistance, Resistor, StandardCell
+from skyloom.pdk.diodes import diode_sides
 from skyloom.pdk.install import HD_PREFIX, install, package_root
 from skyloom.schematics.calls import calls
 from skyloom.schematics.circuit import Circuit, Instance
@@ -120,7 +120,7 @@ def _foreign(device: Foreign, instance: Instance) -> Part[str, Instance]:
     if kind is None:
         raise InputError(f"{instance.name}: Skyloom's LVS does not know the device {device.model}")
     if kind == "diode" and "area" in sizes:
-        sizes["w"], sizes["l"] = _diode_sides(sizes)
+        sizes["w"], sizes["l"] = diode_sides(sizes["area"], sizes.get("perim", sizes.get("pj", 0)))
     if fixed_width:
         sizes["w"] = fixed_width
     if not (sizes.get("w", 0) > 0 and sizes.get("l", 0) > 0):
@@ -129,14 +129,6 @@ def _foreign(device: Foreign, instance: Instance) -> Part[str, Instance]:
     if kind == "fet":
         return Part(kind, model, nets, w * count, l, (instance,))
     return Part(kind, model, nets, w, l, (instance,), count)
-
-
-def _diode_sides(sizes: dict[str, float]) -> tuple[float, float]:
-    """Netlists hold µm² and µm, or those times the PDK's scale factors."""
-    area, perimeter = sizes["area"], sizes.get("perim", sizes.get("pj", 0))
-    if area > recognition.DIODE_AREA_SCALE**0.5:
-        area, perimeter = area / recognition.DIODE_AREA_SCALE, perimeter / recognition.DIODE_PERIMETER_SCALE
-    return rectangle(area, perimeter) if area > 0 else (0, 0)
 
 
 @functools.cache

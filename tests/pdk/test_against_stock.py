@@ -78,15 +78,11 @@ def marks(corner):
 def test_every_device_equals_the_whole_library(engine, tmp_path, corner):
     reference = {name: values[0] for name, values in stock(tmp_path, corner, bench()).items()}
     assert len(reference) == 2 * len(PARTS)
-    assert sliced(engine, corner, tmp_path) == pytest.approx(reference, rel=1e-6, abs=1e-14)
-    ours = expanded(engine, corner)
-    for analysis in (
-        "dc",
-        "ac",
-    ):  # Stock ngspice scales a diode's area wrongly; the next test has its own reference.
-        name = f"{analysis}{PARTS.index(d.Diode())}"
-        del ours[name], reference[name]
-    assert ours == pytest.approx(reference, rel=1e-6, abs=1e-14)
+    cell, users = expanded(engine, corner), sliced(engine, corner, tmp_path)
+    # Stock ngspice gets a diode's size wrong. test_diodes.py holds it against its model card.
+    reference |= {name: cell[name] for name in (f"{kind}{PARTS.index(d.Diode())}" for kind in ("dc", "ac"))}
+    for ours in (cell, users):
+        assert ours == pytest.approx(reference, rel=1e-6, abs=1e-14)
 
 
 def test_a_diode_keeps_its_size_from_one_analysis_to_the_next(engine):
