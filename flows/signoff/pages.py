@@ -1,8 +1,7 @@
 """`skyloom pages`: a Markdown page per cell, from its sign-off, and their index."""
 
 import io
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from PIL import Image
@@ -10,6 +9,7 @@ from PIL import Image
 from skyloom import __version__
 from skyloom.base.files import make_folder, write_bytes, write_text
 from skyloom.cells.base import Cell
+from skyloom.flows import markdown
 from skyloom.flows.catalogue import sizing_table, summary
 from skyloom.flows.loading import Target, cell_names, load_cell
 from skyloom.flows.result import Metric, Result
@@ -55,21 +55,21 @@ def _write_page(folder: Path, cell: Cell, result: Result) -> Path:
         cell.about.replace("<", "&lt;"),
         f"Sign-off: **{result.status}**, with ngspice {result.provenance.get('ngspice')}. "
         "`skyloom pages` writes this page.",
-        "\n".join(f"- {_text(message)}" for message in result.messages),
+        "\n".join(f"- {markdown.line(message)}" for message in result.messages),
         f"![Schematic]({name}.svg)",
         "## Results",
         over_corners,
-        _table(*corner_table(steps)),
+        markdown.table(*corner_table(steps)),
         "## Mismatch",
         under_mismatch,
-        _table(*mismatch_table(steps)),
+        markdown.table(*mismatch_table(steps)),
         "## Layout",
-        _table(*physical_table(steps)),
+        markdown.table(*physical_table(steps)),
     ]
     if "picture" in steps["layout"].files:
         write_bytes(folder / f"{name}.png", _smaller(steps["layout"].path("picture")))
         blocks.append(f"![Layout]({name}.png)")
-    blocks += ["## Parameters", _table(*sizing_table(cell))]
+    blocks += ["## Parameters", markdown.table(*sizing_table(cell))]
     return write_text(folder / f"{name}.md", "\n\n".join(filter(None, blocks)) + "\n")
 
 
@@ -86,7 +86,7 @@ def _index(signed: Sequence[tuple[Cell, Result]]) -> str:
         "# Cells\n",
         "All figures are simulated. A limit decides the sign-off, at every corner, before and after layout.",
         "An aim is a goal at the typical corner. `skyloom pages` writes these pages.\n",
-        _table(
+        markdown.table(
             ("Cell", "Circuit", "Sign-off", "Area", "Fill", "Aims met", "Aims missed", "Limits relaxed"), ()
         ),
     ]
@@ -95,18 +95,6 @@ def _index(signed: Sequence[tuple[Cell, Result]]) -> str:
         sizes = (metrics[n].show(metrics[n].value) if n in metrics else "" for n in ("area", "fill"))
         met, missed = ([n for n, m in metrics.items() if m.aim_met is flag] for flag in (True, False))
         relaxed = [n for n, m in metrics.items() if "missed" in m.details]
-        row = _row((summary(cell), result.status, *sizes, *map(", ".join, (met, missed, relaxed))))
+        row = markdown.row((summary(cell), result.status, *sizes, *map(", ".join, (met, missed, relaxed))))
         lines.append(f"| [`{cell.name}`]({cell.name}.md) {row}")
     return "\n".join(lines) + "\n"
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join((_row(header), "|" + "---|" * len(header), *map(_row, rows)))
-
-
-def _row(cells: Iterable[str]) -> str:
-    return f"| {' | '.join(map(_text, cells))} |"
-
-
-def _text(text: str) -> str:
-    return re.sub(r"([\\|*<\[])", r"\\\1", " ".join(text.split()))

@@ -1,11 +1,11 @@
 """The page that goes into the shuttle's datasheet: what the project is, its pins, and how to test it."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 
 from skyloom.base.params import Parameter, parameters
 from skyloom.base.units import format_quantity
 from skyloom.cells.base import Cell
+from skyloom.flows import markdown
 from skyloom.flows.result import Metric
 from skyloom.layout.shuttle.pin_map import PinMap
 from skyloom.pdk.shuttles import TINY_TAPEOUT
@@ -47,9 +47,9 @@ def manual(cell: Cell, pin_map: PinMap, metrics: Mapping[str, Metric], drives: D
             )
     parts = [
         "## How it works",
-        _plain(cell.about),
+        markdown.plain(cell.about),
         "![The layout](layout.png)",
-        _table(
+        markdown.table(
             PIN_HEADER,
             ((f"`{port}`", f"`{pin}`", pad and f"`{pad}`", use) for port, pin, pad, use in pin_rows(pin_map)),
         ),
@@ -57,14 +57,14 @@ def manual(cell: Cell, pin_map: PinMap, metrics: Mapping[str, Metric], drives: D
         "\n".join(f"{number}. {step}" for number, step in enumerate(steps, 1)),
     ]
     if conditions := [p for p in parameters(cell).values() if _is_condition(p)]:
-        settings = ((f"`{p.name}`", format_quantity(p.value, p.unit), _plain(p.doc)) for p in conditions)
-        parts.append(_table(("Designed for", "Value", "Meaning"), settings))
+        settings = ((f"`{p.name}`", format_quantity(p.value, p.unit), p.doc) for p in conditions)
+        parts.append(markdown.table(("Designed for", "Value", "Meaning"), settings))
     if metrics:
-        rows = ((f"`{name}`", m.show(m.value), _plain(m.doc)) for name, m in metrics.items())
+        rows = ((f"`{name}`", m.show(m.value), m.doc) for name, m in metrics.items())
         parts += [
             "These figures are simulated on the extracted layout, at the typical corner and 27 °C, with the cell's "
             "own benches on the frame's pins. They leave out the pads, and the buffers' supply current.",
-            _table(("Figure", "Simulated", "Meaning"), rows),
+            markdown.table(("Figure", "Simulated", "Meaning"), rows),
         ]
     parts += ["## External hardware", "A source or an instrument for each pin above."]
     return "\n\n".join(parts) + "\n"
@@ -93,16 +93,3 @@ def _analog_step(pin_map: PinMap, port: str, drives: Drives) -> str:
     if found.floats:
         return f"Drive {where}: it reaches only gates, and must not be left open."
     return f"Connect {where} as the description says."
-
-
-def _plain(text: str) -> str:
-    """A user's text, with no tag, link or table bar left active outside its code spans."""
-    pieces = re.split(r"(`[^`\n|]*`)", text)
-    return "".join(
-        p if index % 2 else re.sub(r"([\\<>\[\]|`])", r"\\\1", p) for index, p in enumerate(pieces)
-    )
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = (header, ["---"] * len(header), *rows)
-    return "\n".join("| " + " | ".join(" ".join(cell.split()) for cell in line) + " |" for line in lines)
