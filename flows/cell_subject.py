@@ -15,7 +15,7 @@ from skyloom.flows.loading import users_code
 from skyloom.flows.runs import Run
 from skyloom.pdk.corners import split_corner
 from skyloom.schematics.circuit import Circuit
-from skyloom.schematics.spice_writer import to_spice
+from skyloom.schematics.spice_writer import exported
 from skyloom.sim.conditions import Condition
 from skyloom.sim.engine import Engine
 from skyloom.sim.lab import Lab
@@ -126,7 +126,7 @@ class CellSubject:
 
     def write_netlist(self, out: Path) -> dict[str, str]:
         circuit = self.circuit() if self.post_layout else self._schematic
-        return {"netlist": write_text(out / f"{self.name}.spice", to_spice(circuit)).name}
+        return {"netlist": write_text(out / f"{self.name}.spice", exported(circuit)).name}
 
 
 def _chosen(cell: Cell, spec: Spec, flow: str, only: Sequence[str] | None, needed: set[str]) -> list[Bench]:

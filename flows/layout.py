@@ -21,7 +21,7 @@ from skyloom.schematics.circuit import Circuit
 from skyloom.schematics.inference import with_intent
 from skyloom.schematics.matching import unmatched
 from skyloom.schematics.spice_reader import read_circuit
-from skyloom.schematics.spice_writer import to_spice
+from skyloom.schematics.spice_writer import exported
 
 
 def lay_out(
@@ -71,7 +71,7 @@ def layout_result(
     ]
     picture = layout_picture(compiled.top)
     write_bytes(result.path("picture"), picture)
-    write_text(result.path("netlist"), to_spice(compiled.circuit))
+    write_text(result.path("netlist"), exported(compiled.circuit))
     write_text(result.path("lef"), to_lef(compiled))
     write_bytes(result.path("gds"), gds)
     _report(result, compiled, picture)
@@ -120,12 +120,15 @@ def _metrics(compiled: CompiledLayout) -> dict[str, Metric]:
         metrics["centroid_error"] = Metric(
             max(errors.values()), "µm", doc=doc, details={"groups": dict(errors)}
         )
-    if margins := compiled.current_margins:
-        doc = "What a supply's wires and vias can carry, over its stated current"
-        metrics["current_margin"] = Metric(
-            min(margins.values()), min=1, doc=doc, details={"nets": dict(margins)}
-        )
-    return metrics
+    return metrics | current_margin(compiled.current_margins)
+
+
+def current_margin(margins: Mapping[str, float]) -> dict[str, Metric]:
+    """The metric of the weakest net, if any net states a current."""
+    if not margins:
+        return {}
+    doc = "What a supply's wires and vias can carry, over its stated current"
+    return {"current_margin": Metric(min(margins.values()), min=1, doc=doc, details={"nets": dict(margins)})}
 
 
 def _report(result: Result, compiled: CompiledLayout, picture: bytes) -> None:

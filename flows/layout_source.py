@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from skyloom.schematics.spice_reader import legal_name
 if TYPE_CHECKING:
     from skyloom.flows.loading import Target
     from skyloom.layout.compiler import CompiledLayout
+    from skyloom.layout.lvs.compare import Comparison
 
 #: How many findings a command prints. Its report and tables hold them all.
 SHOWN = 10
@@ -42,6 +44,14 @@ class Source:
     def name(self) -> str:
         """The top cell's name, fit for a file or folder."""
         return legal_name(self.top.name or "top")[:120]
+
+    @cached_property
+    def comparison(self) -> "Comparison":
+        """LVS against `circuit`, made once for the verdict and the extraction."""
+        from skyloom.layout.lvs.compare import compare
+
+        assert self.circuit is not None
+        return compare(self.top, self.circuit)
 
 
 def is_layout_file(target: "Target") -> bool:

@@ -69,8 +69,7 @@ def lvs_of(source: Source, netlist: str | Path | None = None, out: str | Path | 
 def compared(source: Source, netlist: str | Path | None) -> Comparison:
     """LVS against a netlist file, or else against the circuit that the layout was compiled from."""
     if netlist is None:
-        assert source.circuit is not None
-        return compare(source.top, source.circuit)
+        return source.comparison
     text = read_text(Path(netlist))
     return compare(
         source.top, _subcircuit(Path(netlist), text, source), parasitics=bool(_EXTRACTOR.search(text))

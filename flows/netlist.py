@@ -9,7 +9,7 @@ from skyloom.base.params import values
 from skyloom.flows.loading import Target, load_cell
 from skyloom.flows.result import Metric, Result, output_folder
 from skyloom.schematics.drawing import to_svg
-from skyloom.schematics.spice_writer import to_spice
+from skyloom.schematics.spice_writer import export_warnings, exported
 from skyloom.schematics.xschem import to_xschem
 
 
@@ -19,7 +19,7 @@ def netlist(
     """Write the cell's views. The netlist and the xschem schematic hold the layout's dummies."""
     cell = load_cell(target, settings)
     folder, circuit = output_folder(out, cell.name, "netlist"), cell.built()
-    files = {"netlist": write_text(folder / f"{cell.name}.spice", to_spice(circuit)).name}
+    files = {"netlist": write_text(folder / f"{cell.name}.spice", exported(circuit)).name}
     files["drawing"] = write_text(folder / f"{cell.name}.svg", to_svg(cell.circuit())).name
     for name, text in to_xschem(circuit).items():
         write_text(folder / "xschem" / name, text)
@@ -30,4 +30,6 @@ def netlist(
         "dummies": Metric(dummies.count(True), doc="Dummy devices that the layout adds"),
     }
     provenance = {"skyloom": __version__, "parameters": values(cell)}
-    return Result(f"{cell.name} netlist", folder, "pass", metrics, files, provenance).save()
+    return Result(
+        f"{cell.name} netlist", folder, "pass", metrics, files, provenance, export_warnings(circuit)
+    ).save()

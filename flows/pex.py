@@ -1,7 +1,7 @@
 """`skyloom pex`: a layout's parasitics, as a subcircuit for plain ngspice."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ from skyloom.layout.pex.parasitics import GROUND, Parasitics
 from skyloom.layout.pex.unpaired import self_paired
 from skyloom.pdk.corners import corner_name
 from skyloom.schematics.circuit import Circuit
-from skyloom.schematics.spice_writer import to_spice
+from skyloom.schematics.spice_writer import export_warnings, exported
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,8 +51,9 @@ def pex_of(
     corner: str = "tt",
     resistance: bool = False,
     out: str | Path | None = None,
+    keep: Callable[[Parasitics], None] | None = None,
 ) -> Result:
-    """Extract a layout that is already loaded."""
+    """Extract a layout that is already loaded. `keep` is given the parasitics of all corners."""
     paired = (
         self_paired(source.top) if netlist is None and source.circuit is None else compared(source, netlist)
     )
@@ -62,6 +63,8 @@ def pex_of(
         )
         raise RunError(f"{source.name} is not extracted: {paired.differences[0]}{more}")
     found, flat = extract(paired, resistance), paired.schematic.circuit
+    if keep:
+        keep(found)
     balances = _balances(flat, found.totals(corner))
     provenance = source.provenance | {"corner": corner, "resistance": resistance}
     folder = output_folder(out, source.name, "pex")
@@ -71,10 +74,11 @@ def pex_of(
     result.messages = first_few([f"note: {note}" for note in paired.notes], "what `skyloom lvs` writes")
     if GROUND in found.totals():
         result.messages.append("note: no tap or label ties the substrate to a net, so it is SPICE's ground")
+    result.messages += export_warnings(flat)
     result.files |= {"netlist": f"{source.name}.pex.spice", "parasitics": "parasitics.csv"}
     kind = "resistance and capacitance" if resistance else "capacitance"
     write_text(
-        result.path("netlist"), f"{EXTRACTED}: {kind} at {corner}.\n{to_spice(found.applied(flat, corner))}"
+        result.path("netlist"), f"{EXTRACTED}: {kind} at {corner}.\n{exported(found.applied(flat, corner))}"
     )
     rows = [("capacitance", a, b, farads, "F") for (a, b), farads in found.between_nets(corner).items()]
     rows += [("resistance", a, b, ohms, "Ω") for a, b, ohms in found.ohms(corner)]

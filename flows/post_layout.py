@@ -5,6 +5,7 @@ import hashlib
 import threading
 from contextlib import suppress
 from importlib import metadata, resources
+from pathlib import Path
 
 from skyloom.base.errors import RunError
 from skyloom.base.files import cache_dir, write_text
@@ -32,8 +33,7 @@ def extracted_circuit(
 
 def parasitics_of(circuit: Circuit, resistance: bool = False, *, cache: bool = True) -> Parasitics:
     """The parasitics of a built circuit's layout, for all corners. They are kept on disk, by content."""
-    key = hashlib.sha256(f"{layout_key(circuit)} {resistance}".encode())
-    path = cache_dir("parasitics") / f"{key.hexdigest()[:32]}.json"
+    path = _cache_file(circuit, resistance)
     with _extracting:
         if cache:
             with suppress(OSError, ValueError, TypeError):  # absent or damaged: extract again
@@ -41,6 +41,16 @@ def parasitics_of(circuit: Circuit, resistance: bool = False, *, cache: bool = T
         found = _extract(circuit, resistance)
         write_text(path, found.as_json())
     return found
+
+
+def keep_parasitics(circuit: Circuit, resistance: bool, found: Parasitics) -> None:
+    """Store what was extracted elsewhere from this circuit's layout, for `parasitics_of` to find."""
+    write_text(_cache_file(circuit, resistance), found.as_json())
+
+
+def _cache_file(circuit: Circuit, resistance: bool) -> Path:
+    key = hashlib.sha256(f"{layout_key(circuit)} {resistance}".encode())
+    return cache_dir("parasitics") / f"{key.hexdigest()[:32]}.json"
 
 
 def layout_key(circuit: Circuit) -> str:
@@ -78,8 +88,6 @@ def _tools() -> str:
     waiting = [resources.files(f"skyloom.{folder}") for folder in ("layout", "pdk", "schematics")]
     while waiting:
         entry = waiting.pop()
-        if entry.name.startswith(("__pycache__", "shuttle")):  # A frame changes no cell.
-            continue
         if entry.is_dir():
             waiting += sorted(entry.iterdir(), key=lambda child: child.name)
         elif entry.name.endswith(".py"):

@@ -14,7 +14,7 @@ from skyloom.flows.layout import layout_result
 from skyloom.flows.layout_source import Source
 from skyloom.flows.lvs import lvs_of
 from skyloom.flows.pex import pex_of
-from skyloom.flows.post_layout import layout_key
+from skyloom.flows.post_layout import keep_parasitics, layout_key
 from skyloom.flows.result import Result, output_folder
 from skyloom.layout.compiler import CompiledLayout, compile_layout
 from skyloom.layout.drc.magic import why_no_magic
@@ -43,8 +43,9 @@ class Physical:
         return self._unless_done(out, lambda: lvs_of(self._source, out=out))
 
     def pex(self, out: Path) -> Result:
+        keep = functools.partial(keep_parasitics, self._circuit, self._resistance)
         return self._unless_done(
-            out, lambda: pex_of(self._source, None, "tt", self._resistance, out), str(self._resistance)
+            out, lambda: pex_of(self._source, None, "tt", self._resistance, out, keep), str(self._resistance)
         )
 
     @functools.cached_property

@@ -13,9 +13,10 @@ from skyloom.base.files import make_folder, write_bytes, write_text
 from skyloom.base.params import values
 from skyloom.cells.base import Cell
 from skyloom.flows.drc import drc_of
+from skyloom.flows.layout import current_margin
 from skyloom.flows.layout_source import load_layout
 from skyloom.flows.loading import Target, load_cell, users_code
-from skyloom.flows.lvs import EXTRACTED, compared, lvs_of
+from skyloom.flows.lvs import EXTRACTED, lvs_of
 from skyloom.flows.report import Report
 from skyloom.flows.result import Metric, Result, output_folder, verdict
 from skyloom.flows.simulate import single_run_result
@@ -32,7 +33,7 @@ from skyloom.layout.shuttle.ports import read_ports
 from skyloom.layout.shuttle.project import Project, build_project
 from skyloom.pdk.install import install
 from skyloom.pdk.shuttles import TINY_TAPEOUT, Shuttle, find_shuttle, wrapper_frame
-from skyloom.schematics.spice_writer import to_spice
+from skyloom.schematics.spice_writer import exported
 from skyloom.sim.conditions import Condition
 
 #: The folder, inside the output folder, with the evidence against an export that was refused.
@@ -100,17 +101,14 @@ def _top_name(shuttle: Shuttle, cell: Cell, name: str | None) -> str:
 def _unchecked(cell: Cell, project: Project, staged: Path) -> Result:
     """Write the layout and its netlist, and begin their result."""
     top, pin_map, frame = project.top.name, project.pin_map, project.frame
+    margins = project.current_margins
     metrics = {
         "width": Metric(frame.width / 1000, "µm", doc="Of the frame"),
         "height": Metric(frame.height / 1000, "µm", doc="Of the frame"),
         "analog_pins": Metric(len(pin_map.of("analog")), doc="Analog pins in use"),
         "digital_pins": Metric(len(pin_map.of("input", "output")), doc="Digital pins in use"),
+        **current_margin(margins),
     }
-    if margins := project.current_margins:
-        doc = "What a net's wires and vias can carry, over its stated current"
-        metrics["current_margin"] = Metric(
-            min(margins.values()), min=1, doc=doc, details={"nets": dict(margins)}
-        )
     files = {"gds": f"gds/{top}.gds", "netlist": f"spice/{top}.spice"}
     provenance = {
         "shuttle": pin_map.shuttle.name,
@@ -152,10 +150,10 @@ def _check(
         result.provenance["ngspice"] = f"not run: {why_not}"
         result.messages.append(f"note: the frame was not simulated: {why_not}")
         return {}, {}
-    paired = compared(source, None)
+    paired = source.comparison
     extracted = extract(paired).applied(paired.schematic.circuit)
     result.files["extracted"] = f"spice/{project.top.name}.pex.spice"
-    write_text(result.path("extracted"), f"{EXTRACTED}: capacitance at tt.\n{to_spice(extracted)}")
+    write_text(result.path("extracted"), f"{EXTRACTED}: capacitance at tt.\n{exported(extracted)}")
     subject = FramedCell(cell, extracted, project.pin_map)
     typical = Condition(supply=subject.nominal_supply)
     simulated = single_run_result(run_sweep(subject, "sim", [typical], {"out": checks / "sim", "jobs": jobs}))

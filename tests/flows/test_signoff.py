@@ -5,8 +5,10 @@ import shutil
 import pytest
 
 import skyloom
+from skyloom.flows.post_layout import parasitics_of
 from skyloom.flows.signoff import physical
 from skyloom.flows.signoff.pages import write_pages
+from skyloom.layout.lvs import compare
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +39,18 @@ def test_only_what_changed_is_run_again(signed, again, tmp_path, capsys):
     assert again().passed and gds.read_bytes() == signed.path("gds").read_bytes()
     said = capsys.readouterr().err
     assert "layout: pass\n" in said and said.count("unchanged") == 8
+
+
+def test_a_cold_sign_off_lays_out_compares_and_extracts_once(examples, tmp_path, monkeypatch):
+    monkeypatch.setenv("SKYLOOM_CACHE", str(tmp_path / "cache"))
+    compared, real = [], compare.compare
+    monkeypatch.setattr(compare, "compare", lambda *both: compared.append(1) or real(*both))
+    cell = skyloom.load_cell(examples / "amplifier.py")
+    steps = physical.Physical(cell, resistance=False, cache=True)
+    assert steps.lvs(tmp_path / "lvs").passed and steps.pex(tmp_path / "pex").passed
+    kept = parasitics_of(cell.built())
+    assert len(compared) == 1
+    assert kept.as_json() == parasitics_of(cell.built(), cache=False).as_json()
 
 
 def test_a_limit_that_only_the_layout_misses_fails_it(signed, again, tmp_path):
