@@ -36,7 +36,7 @@ def doctor() -> list[Finding]:
         ("ngspice program", "bench", lambda: _program("ngspice")),
         ("klayout program", "drc, signoff, tapeout", lambda: _program("klayout")),
         ("Icarus Verilog", "cosim", lambda: _program("iverilog")),
-        ("Yosys", "gate counts", lambda: _program("yosys")),
+        ("Yosys", "cosim, the logic's power", lambda: _program("yosys")),
         (
             "Magic",
             "a second opinion in drc",

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from skyloom.commands.options import Commands, command, quantity, settings
+from skyloom.commands.options import Commands, add_condition, command, settings
 
 if TYPE_CHECKING:
     from skyloom.flows.result import Result
@@ -18,8 +18,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--samples", type=int, metavar="N", help="length of the run; for pg_adc, input levels"
     )
-    parser.add_argument("--temp", type=quantity("°C"), metavar="T", help="temperature in °C (default 27)")
-    parser.add_argument("--supply", type=quantity("V"), metavar="V", help="supply (default: nominal)")
+    add_condition(parser)
 
 
 def _cosim(args: argparse.Namespace) -> "Result":

@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from skyloom.base.errors import InputError
-from skyloom.commands.options import Commands, command, quantity, settings
+from skyloom.commands.options import Commands, add_condition, command, list_of, quantity, settings
 
 if TYPE_CHECKING:
     from skyloom.flows.result import Result
@@ -34,8 +34,8 @@ def register(commands: Commands) -> None:
     _add_system(parser)
     parser.add_argument("--params", default="sky130", help="ideal, paper or sky130 (the default)")
     parser.add_argument("--calibration", metavar="FILE", help="a calibration.json to use")
-    parser.add_argument("--off", type=_words, metavar="A,B", help="turn these error sources off")
-    parser.add_argument("--only", type=_words, metavar="A,B", help="turn all other error sources off")
+    parser.add_argument("--off", type=list_of(str), metavar="A,B", help="turn these error sources off")
+    parser.add_argument("--only", type=list_of(str), metavar="A,B", help="turn all other error sources off")
     parser.add_argument("--seed", type=int, default=1, help="draws the chip's mismatch and noise")
     tone = parser.add_argument_group("a test tone (the default)")
     tone.add_argument("--amplitude", type=quantity("V"), metavar="V", help="peak (default: the paper's)")
@@ -51,9 +51,13 @@ def register(commands: Commands) -> None:
     recording.add_argument("--mains", type=quantity("V"), metavar="V", help="add mains of this peak")
     recording.add_argument("--mains-frequency", type=quantity("Hz"), metavar="HZ", help="default 50")
     sweeps = parser.add_argument_group("sweeps")
-    sweeps.add_argument("--corners", type=_words, nargs="?", const=[], metavar="tt,ss", help="default: all")
-    sweeps.add_argument("--temps", type=_numbers("°C"), metavar="T,T", help="write --temps=-40,27")
-    sweeps.add_argument("--supplies", type=_numbers("V"), metavar="V,V", help="default: the system's three")
+    sweeps.add_argument(
+        "--corners", type=list_of(str), nargs="?", const=[], metavar="tt,ss", help="default: all"
+    )
+    sweeps.add_argument("--temps", type=list_of(quantity("°C")), metavar="T,T", help="write --temps=-40,27")
+    sweeps.add_argument(
+        "--supplies", type=list_of(quantity("V")), metavar="V,V", help="default: the system's three"
+    )
     sweeps.add_argument("--runs", type=int, metavar="N", help="Monte Carlo over this many chips")
     sweeps.add_argument("--vary", choices=("mismatch", "process", "both"), help="default: mismatch")
 
@@ -75,8 +79,7 @@ def _add_system(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "system", metavar="SYSTEM", help="a system of `skyloom list`; --set takes CELL.NAME too"
     )
-    parser.add_argument("--temp", type=quantity("°C"), metavar="T", help="temperature in °C (default 27)")
-    parser.add_argument("--supply", type=quantity("V"), metavar="V", help="supply (default: nominal)")
+    add_condition(parser)
 
 
 def _add_file_options(parser: "argparse._ActionsContainer") -> None:
@@ -85,14 +88,6 @@ def _add_file_options(parser: "argparse._ActionsContainer") -> None:
     )
     parser.add_argument("--channel", metavar="NAME", help="column or signal, by name or by number from 1")
     parser.add_argument("--decimal", metavar="MARK", help="'.' or ',', where a text file leaves it open")
-
-
-def _words(text: str) -> list[str]:
-    return [word.strip() for word in text.split(",") if word.strip()]
-
-
-def _numbers(unit: str) -> Any:
-    return lambda text: [quantity(unit)(word) for word in _words(text)]
 
 
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

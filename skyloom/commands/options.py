@@ -27,19 +27,23 @@ _SHARED: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def command(
-    commands: Commands, name: str, about: str, run: Run, *shared: str, writes: bool = True
+    commands: Commands, name: str, about: str, run: Run, *shared: str, writes: bool = True, folder: str = ""
 ) -> argparse.ArgumentParser:
     """Add a command with `--out`, `--json`, `--pdk` and the shared options named.
 
     Asking for `settings` brings `--sizing` too; `settings(args)` merges the two.
+    `folder` is the default of `--out`, where that is not the usual one.
     """
     parser: argparse.ArgumentParser = commands.add_parser(name, help=about, description=about)
     for key in (*shared, *(["sizing"] if "settings" in shared else [])):
         flag, options = _SHARED[key]
         parser.add_argument(flag, dest=key, **options)
     if writes:
-        parser.add_argument("--out", metavar="DIR", help=f"output folder (default build/NAME/{name})")
-    parser.add_argument("--json", action="store_true", help="print result.json and nothing else")
+        folder = folder or f"build/NAME/{name}" + ("[-post-layout]" if "post_layout" in shared else "")
+        parser.add_argument("--out", metavar="DIR", help=f"output folder (default {folder})")
+    parser.add_argument(
+        "--json", action="store_true", help=f"print {'result.json' if writes else 'JSON'} and nothing else"
+    )
     parser.add_argument("--pdk", metavar="DIR", help="use this open_pdks install, such as $PDK_ROOT")
     parser.set_defaults(run=run)
     return parser
@@ -75,6 +79,12 @@ def quantity(unit: str = "") -> Callable[[str], float]:
 def list_of(convert: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     """An argparse type that reads `a,b,c`."""
     return lambda text: [convert(item.strip()) for item in text.split(",") if item.strip()]
+
+
+def add_condition(parser: argparse.ArgumentParser) -> None:
+    """Add a system's `--temp` and `--supply`."""
+    parser.add_argument("--temp", type=quantity("°C"), metavar="T", help="temperature in °C (default 27)")
+    parser.add_argument("--supply", type=quantity("V"), metavar="V", help="supply (default: nominal)")
 
 
 def add_corner_lists(parser: argparse.ArgumentParser) -> None:

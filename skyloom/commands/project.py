@@ -20,7 +20,14 @@ def register(commands: Commands) -> None:
     command(commands, "doctor", "check the tools that Skyloom needs", _doctor, writes=False)
     netlist = command(commands, "netlist", "write SPICE, xschem files and a drawing", _netlist, "settings")
     netlist.add_argument("cell", metavar="CELL")
-    bench = command(commands, "bench", "measure speed and memory against baselines", _bench, "jobs")
+    bench = command(
+        commands,
+        "bench",
+        "measure speed and memory against baselines",
+        _bench,
+        "jobs",
+        folder="build/skyloom/bench",
+    )
     bench.add_argument("--only", metavar="SECTION,SECTION", help="only these sections")
 
 

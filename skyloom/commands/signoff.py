@@ -18,9 +18,8 @@ def register(commands: Commands) -> None:
     )
     one.add_argument("--seed", type=int, default=1)
     one.add_argument("--resistance", action="store_true", help="simulate the wires' resistance too")
-    many = command(
-        commands, "pages", "sign cells off, and write a Markdown page each", _pages, "jobs", "scheduler"
-    )
+    about = "sign cells off, and write a Markdown page each"
+    many = command(commands, "pages", about, _pages, "jobs", "scheduler", folder="build/pages")
     many.add_argument("cells", nargs="*", metavar="CELL", help="default: all built-in cells")
 
 

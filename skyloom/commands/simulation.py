@@ -16,7 +16,9 @@ def register(commands: Commands) -> None:
     many = _sweep_command(commands, "corners", "sweep process, RC, supply and temperature", _corners)
     add_corner_lists(many)
     mc = _sweep_command(commands, "mc", "Monte Carlo of mismatch and process", _mc, "corner")
-    mc.add_argument("--runs", type=int, metavar="N", help="samples (default: the cell's own number)")
+    mc.add_argument(
+        "--runs", type=int, metavar="N", help="samples (default: the cell's own; 200 for a bench)"
+    )
     mc.add_argument("--seed", type=int, default=1)
     mc.add_argument("--vary", choices=("mismatch", "process", "both"), default="mismatch")
     mc.add_argument("--sample", type=int, metavar="K", help="rerun this sample alone, and keep its decks")

@@ -14,7 +14,7 @@ def register(commands: Commands) -> None:
     size = command(commands, "size", about, _size, "settings", "spec", "jobs", "scheduler", "cache")
     size.add_argument("cell", metavar="CELL")
     size.add_argument(
-        "--minimise", "--minimize", metavar="power|area|none", help="or any metric (default power)"
+        "--minimise", "--minimize", metavar="power|area|none", help="or any metric (default power, else area)"
     )
     size.add_argument(
         "--vary", type=list_of(str), metavar="NAME,pair.*", help="default: widths, lengths, bias currents"

@@ -11,9 +11,8 @@ if TYPE_CHECKING:
 
 
 def register(commands: Commands) -> None:
-    parser = command(
-        commands, "tapeout", "write a folder to submit to a shuttle", _tapeout, "settings", "jobs"
-    )
+    about, folder = "write a folder to submit to a shuttle", "build/NAME/tapeout[-caravan]"
+    parser = command(commands, "tapeout", about, _tapeout, "settings", "jobs", folder=folder)
     parser.add_argument("target", metavar="CELL", help="a built-in cell, or a Python file")
     parser.add_argument(
         "--shuttle", default="tinytapeout", metavar="NAME", help="tinytapeout (default) or caravan"
