@@ -64,14 +64,32 @@ def test_trims_take_out_fixed_errors():
     assert found(replace(wired, dac_trims=errors)).sndr > found(IDEAL).sndr - 1
 
 
+@pytest.mark.parametrize(("code", "toggles"), [(24, 1.5), (40, 2.5), (120, 2.5)])
+def test_glitches_go_with_the_elements_that_toggle_and_chopping_makes_them_ripple(code, toggles):
+    """Rotation turns as many top elements on as it turns off: those in use, or above the middle those not."""
+    late, level = replace(IDEAL, dac_skews=(0.0,) * 10 + (16e-9,) * 5), (code - 80) * IDEAL.lsb
+    expected = toggles * 32 * IDEAL.lsb * 16e-9 / 2 * IDEAL.fs
+    volts = np.minimum(np.arange(2 * 4608) / 512, 1) * level
+
+    def error(params):
+        return SYSTEM.start(params, 1).convert(volts).volts[512:] - level
+
+    assert error(replace(late, chop_period=0)).mean() == pytest.approx(expected, rel=0.02)
+    assert abs(error(replace(SYSTEM.without(late, ["dac_glitch"]), chop_period=0)).mean()) < 0.01 * expected
+    chopped = error(late).reshape(-1, 32).mean(axis=0)
+    assert abs(chopped.mean()) < 0.02 * expected
+    assert (chopped[4:16].mean() - chopped[20:].mean()) / 2 == pytest.approx(expected, rel=0.1)
+
+
 def test_seeded_and_the_same_in_any_blocks():
     volts = 0.1 * np.sin(np.arange(4000) / 300)
-    whole, cut = SYSTEM.start(PAPER, 3).convert(volts).codes, SYSTEM.start(PAPER, 3)
+    p = replace(PAPER, dac_skews=(1e-9,) * len(PAPER.weights))
+    whole, cut = SYSTEM.start(p, 3).convert(volts).codes, SYSTEM.start(p, 3)
     assert (
         np.concatenate([cut.convert(b).codes for b in np.split(volts, [2, 90, 3000])]).tolist()
         == whole.tolist()
     )
-    assert SYSTEM.start(PAPER, 4).convert(volts).codes.tolist() != whole.tolist()
+    assert SYSTEM.start(p, 4).convert(volts).codes.tolist() != whole.tolist()
 
 
 @pytest.mark.parametrize(("change", "amplitude"), [({}, 0.32), ({"gain": 70}, 0.05), ({"f0": 8.3e6}, 0.05)])
@@ -92,5 +110,7 @@ def test_the_budget_blames_the_planted_source():
 def test_bad_shapes_are_refused():
     with pytest.raises(InputError, match="dac_errors has 2 values"):
         SYSTEM.start(replace(IDEAL, dac_errors=(0.1, 0.2)), 1)
+    with pytest.raises(InputError, match="dac_skews has 1 values"):
+        SYSTEM.start(replace(IDEAL, dac_skews=(1e-9,)), 1)
     with pytest.raises(InputError, match="did you mean 'vi_noise'"):
         SYSTEM.without(PAPER, ["vi_nose"])

@@ -18,9 +18,10 @@ from skyloom.cells.vi_converter import ViConverter
 from skyloom.flows.post_layout import extracted_circuit
 from skyloom.pdk.devices import Capacitance
 from skyloom.schematics.circuit import Instance
-from skyloom.sim.analyses import Op
+from skyloom.sim.analyses import Op, Tran
 from skyloom.sim.conditions import Condition
 from skyloom.sim.lab import Lab
+from skyloom.sim.testbench import pwl
 
 SUPPLY = 1.8
 SHORT = Vco(stages=8)
@@ -157,6 +158,21 @@ def test_the_front_end_s_weights_and_impedance_follow_from_its_capacitors(engine
     assert found["input_range"] == pytest.approx(160 * step, rel=0.01)
     assert 0.9 < found["attenuation"] * (1 + sum(DAC_WEIGHTS) * cell.c_unit / cell.c_in) < 1
     assert 0.9 < cell.impedance(lab)["input_impedance"] * 2 * CHOP_FREQUENCY * cell.c_in < 1
+
+
+def test_the_dac_s_skews_give_the_glitches_of_rotating_elements(engine):
+    """The bench swaps elements and reads the pair's current. Here they rotate, and the summing nodes are read."""
+    cell, hold = VcoFrontend(), 60e-9
+    lab = lab_for(cell, engine)
+    tb = cell._without_rings(lab).initial({"sump": 0.0, "sumn": 0.0}).options(reltol=1e-5, trtol=1, bypass=0)
+    for k, bit in enumerate(BITS[10:]):
+        levels = [SUPPLY * ((k - 2 * n) % 5 < 2) for n in range(6)]
+        edges = [(n * hold + late * 1e-9, levels[n - 1 + late]) for n in range(1, 6) for late in (0, 1)]
+        tb.voltage(bit, wave=pwl(edges))
+    waves, found = tb.run(Tran(6 * hold, 0.5e-9)), cell.weights(lab)
+    area = 6 * hold * waves.mean(waves.across("sump", "sumn")) / found["attenuation"]
+    assert area == pytest.approx(20 * found["w10"] * cell.dac_skews(lab)[10] / 2, rel=0.1)
+    assert area < -0.5e-9
 
 
 def test_the_demodulator_undoes_the_chopper(engine):

@@ -12,8 +12,8 @@ from skyloom.behavioral.system import Conversion
 from skyloom.behavioral.systems.vco_adc.logic import CHOP, CLIPPED, ELEMENTS, Logic, reset, step
 from skyloom.behavioral.systems.vco_adc.params import FRACTION, LINEAR_SPAN, Params
 
-PHASE_P, PHASE_N, LEAKED, CHOP_BEFORE = range(4)
-RESIDUE, COUNT_ERROR = range(2)
+PHASE_P, PHASE_N, LEAKED, CHOP_BEFORE, ELEMENTS_BEFORE = range(5)
+RESIDUE, COUNT_ERROR, UNCOUNTED = range(3)
 OVERLOAD = 4 * LINEAR_SPAN  # a residue beyond this is outside what the V/I was characterised for
 
 
@@ -32,6 +32,7 @@ class Analog(NamedTuple):
     rest: Floats  # frequency of each ring
     taps: Floats
     steps: Floats  # each DAC element, in input volts
+    glitches: Floats  # volt-seconds on the summing nodes, at either edge of each element's pin
     state: Floats
 
 
@@ -61,7 +62,8 @@ class Loop:
             rest=p.f0 * (1 + p.ring_mismatch * stream(seed, "rings").standard_normal(2)),
             taps=np.concatenate(taps),
             steps=steps,
-            state=np.array([*stream(seed, "phase").random(2), stored, 1.0]),
+            glitches=p.attenuation * steps * np.array(p.dac_skews or 0.0) / 2,
+            state=np.array([*stream(seed, "phase").random(2), stored, 1.0, self._logic.registers[ELEMENTS]]),
         )
         self._noises = (
             Noise(p.switch_noise, p.fs, seed, "switch"),
@@ -72,14 +74,20 @@ class Loop:
         )
 
     def convert(self, volts: Floats) -> Conversion:
-        """Traces: `residue`, the larger of a sample's two halves; `count_error`, its worst misread count."""
+        """Traces: `residue`, the larger of a sample's two halves; `count_error`, its worst misread count;
+        `uncounted`, the fractions of a count that the quantizers leave for the next sample, ring p's less ring n's.
+        """
         count = len(volts) // 2
         noise = np.array([source.take(count) for source in self._noises])
-        codes, traces = np.zeros(count, dtype=np.int64), np.zeros((2, count))
+        codes, traces = np.zeros(count, dtype=np.int64), np.zeros((3, count))
         overloads = _run(self._analog, self._logic, volts + self._params.chop_offset, noise, codes, traces)
         if self._params.loop_gain >= 2:  # Unstable, though the V/I's compression may hold it off the rails.
             overloads = count
-        named = {"residue": traces[RESIDUE], "count_error": traces[COUNT_ERROR]}
+        named = {
+            "residue": traces[RESIDUE],
+            "count_error": traces[COUNT_ERROR],
+            "uncounted": traces[UNCOUNTED],
+        }
         return Conversion(codes, codes.astype(np.float64) * volts_per_code(self._params), overloads, named)
 
 
@@ -114,9 +122,13 @@ def _run(a: Analog, logic: Logic, volts: Floats, noise: Floats, codes: Ints, tra
         lapped = False
         # The second half of one sample, then the first half of the next, with the counts read between them.
         chop = 2.0 * logic.registers[CHOP] - 1
-        fed = 0.0
+        # The pins are the elements, inverted while the chopping clock is low.
+        toggled = logic.registers[ELEMENTS] ^ int(s[ELEMENTS_BEFORE]) ^ -int(chop != s[CHOP_BEFORE])
+        s[ELEMENTS_BEFORE] = logic.registers[ELEMENTS]
+        fed = kick = 0.0
         for k in range(len(a.steps)):
             fed += a.steps[k] * ((logic.registers[ELEMENTS] >> k & 1) - 0.5)
+            kick += a.glitches[k] * (toggled >> k & 1)
         s[LEAKED] += noise[4, n]
         for half in range(2):
             signal = volts[2 * n + half] + noise[0, n]
@@ -130,6 +142,8 @@ def _run(a: Analog, logic: Logic, volts: Floats, noise: Floats, codes: Ints, tra
                 glitch = a.saturation * np.tanh((gate - 2 * a.attenuation * chop * signal) / a.saturation)
                 drive += (glitch - drive) * a.skew / a.half
                 s[CHOP_BEFORE] = chop
+            if half == 0:  # A glitch is too short for the V/I to compress it.
+                drive += kick / a.half
             for ring in range(2):
                 swing = a.kvco * ((0.5 - ring) * chop * drive + noise[2 + ring, n])
                 rates[ring] = max(a.rest[ring] + swing, 0.0)
@@ -139,7 +153,9 @@ def _run(a: Analog, logic: Logic, volts: Floats, noise: Floats, codes: Ints, tra
                 for k in range(2 * taps):
                     ring = k // taps
                     count = edges(s[ring], a.taps[k])
-                    since = (s[ring] - a.taps[k] - count / 2) / max(rates[ring], 1.0)
+                    beyond = s[ring] - a.taps[k] - count / 2
+                    traces[UNCOUNTED, n] += (2 - 4 * ring) * beyond
+                    since = beyond / max(rates[ring], 1.0)
                     counts[k] = _read_counter(count, since, a.window, a.gray, mask)
                     misread = abs(((counts[k] - count + (mask + 1) // 2) & mask) - (mask + 1) // 2)
                     traces[COUNT_ERROR, n] = max(traces[COUNT_ERROR, n], misread)

@@ -80,6 +80,9 @@ class Params:
     dac_trims: tuple[float, ...] = error(
         (), "LSB", "the logic's correction for each element", source="dac_weights", cell="vco_frontend"
     )
+    dac_skews: tuple[float, ...] = error(
+        (), "s", "how much later each element rises than it falls", source="dac_glitch", cell="vco_frontend"
+    )
 
     @property
     def weights(self) -> Floats:
