@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,26 +13,33 @@ from skyloom.behavioral.system import Chart, Figure, Study
 from skyloom.behavioral.systems.vco_adc import SYSTEM
 from skyloom.behavioral.systems.vco_adc.logic import WARM_UP
 from skyloom.behavioral.systems.vco_adc.loop import volts_per_code
-from skyloom.behavioral.systems.vco_adc.params import Params
+from skyloom.behavioral.systems.vco_adc.params import FRACTION, Params
 from skyloom.behavioral.systems.vco_adc.studies import LARGEST_RESIDUE
+from skyloom.cells.vco import OUTPUTS
 from skyloom.cells.vco_frontend import VcoFrontend
 from skyloom.flows.calibration.vco_adc import configured_frontend
-from skyloom.flows.cosim.bridge import Wiring
+from skyloom.flows.cosim.bridge import HYSTERESIS, Wiring
 from skyloom.flows.cosim.session import Session
 from skyloom.pdk.devices import Capacitance
 from skyloom.rtl import vco_adc as verilog
 from skyloom.schematics.circuit import Circuit, Instance
 from skyloom.sim.analyses import Tran
 from skyloom.sim.lab import Lab
+from skyloom.sim.measure import crossings
 from skyloom.sim.testbench import Testbench, pwl, sine
+from skyloom.sim.waves import Waves
 
 STEP, STEP_AT, COMPARED_FROM = 0.015, 3, 16
 """Volts, and the samples at which the step comes and the comparison begins."""
 RECORD = COMPARED_FROM + 256
 SAMPLES, FEWEST_SAMPLES = 2 * RECORD, 6
 DESIGN = verilog.design(Params())
-MODEL_RUNS = 16
-STEPS_PER_DELAY = 2.88  # of a stage; at a whole number, every stage would make the same error
+MODEL_RUNS = 200
+BAND_SCATTER = 5
+"""Decibels. The band holds few bins, so one full run of the model in a thousand is this far above their mean."""
+STEPS_PER_DELAY = 6.38
+"""Of a stage. The solver's error depends on where an edge falls between two steps, and the rings add it up as they
+do phase noise. At 2.88 that is 11 µV in the band, and here 1 µV. At a whole number, every stage would err alike."""
 WEAK_COUPLING = 0.3e-15  # farads
 EDGE = 10e-9  # of the step
 GLITCH = 100e-9  # after the DAC and the chopper switch; the residue is judged outside it
@@ -68,13 +75,22 @@ DRIVES = (Drive("up", 1, 11), Drive("down", -1, 8))
 
 @dataclass(frozen=True)
 class Run:
-    """One value a sample: the output and the residue's largest magnitude. Power is the front end's mean."""
+    """One value a sample: the output, the residue's largest magnitude, and the fractions of a count left over.
+
+    Power is the front end's mean.
+    """
 
     drive: Drive
     volts: Floats
     residue: Floats
+    uncounted: Floats
     clipped: int
     power: float = 0.0
+
+    def unquantized(self, p: Params) -> Floats:
+        """The output, had the counters read fractions of a count too."""
+        count = p.gain_word * p.lsb / 2**FRACTION
+        return self.volts + count * np.diff(self.uncounted, prepend=self.uncounted[0])
 
 
 def _thinned(circuit: Circuit) -> Circuit:
@@ -97,7 +113,7 @@ def _bench(lab: Lab, cell: VcoFrontend, p: Params, drive: Drive) -> Testbench:
 
     The step sets the accuracy, and the loose tolerances only end Newton's iterations early. The summing nodes
     keep any charge that the solver loses: `bypass` would feed them nanoamps, and a `vntol` of 7 mV would move
-    them by 50 µV at each edge of the DAC.
+    them by 50 µV at each edge of the DAC. `xmu` damps the trapezoidal rule, which would ring after each edge.
     """
     plan, bench = SYSTEM.plan(p), lab.testbench(_thinned(lab.circuit))
     cell.prepare(bench)
@@ -110,7 +126,25 @@ def _bench(lab: Lab, cell: VcoFrontend, p: Params, drive: Drive) -> Testbench:
     bench.voltage("cm", cell.input_common_mode)
     bench.element("einp", ("inp", "cm", "diff", "0"), "0.5")
     bench.element("einn", ("inn", "cm", "diff", "0"), "-0.5")
-    return bench.options(reltol=1e-3, abstol=1e-3, vntol=1e-3, trtol=1e6, bypass=0)
+    return bench.options(reltol=1e-3, abstol=1e-3, vntol=1e-3, trtol=1e6, bypass=0, xmu=0.45)
+
+
+def time_step(cell: VcoFrontend, f0: float) -> float:
+    return 1 / (STEPS_PER_DELAY * 2 * cell.stages * f0)
+
+
+def uncounted(before: Waves, after: Waves, supply: float) -> float:
+    """How far the taps are from their last edge to their next where two runs meet: ring p's sum less ring n's."""
+
+    def edges(waves: Waves, tap: str) -> Floats:
+        levels = {True: 0.5 + HYSTERESIS, False: 0.5 - HYSTERESIS}
+        return np.concatenate([crossings(waves.x, waves[tap], supply * v, up) for up, v in levels.items()])
+
+    def fraction(tap: str) -> float:
+        last = edges(before, tap).max(initial=before.x[0])
+        return float((after.x[0] - last) / (edges(after, tap).min(initial=after.x[-1]) - last))
+
+    return sum(map(fraction, OUTPUTS[0])) - sum(map(fraction, OUTPUTS[1]))
 
 
 def circuit_runs(session: Session) -> list[Run]:
@@ -128,7 +162,7 @@ def circuit_runs(session: Session) -> list[Run]:
         probes=["diff", "sump", "sumn", "chop", "vvdd#branch", "vvref#branch"],
         lean=True,
     )
-    tran = Tran(count * period, 1 / (STEPS_PER_DELAY * 2 * cell.stages * p.f0))
+    tran = Tran(count * period, time_step(cell, p.f0))
     session.expect(count * len(drives))
 
     def close_loop(drive: Drive) -> Run:
@@ -137,21 +171,24 @@ def circuit_runs(session: Session) -> list[Run]:
             _bench(lab, cell, p, drive), tran, verilog.design(p), wiring, drive.name
         ) as bridge:
             for n in range(count):
-                residue = power = 0.0
+                residue, power, halves = 0.0, 0.0, []
                 for half in (1, 2):
                     waves = bridge.advance((n + half / 2) * period)
+                    halves.append(waves)
                     outputs = bridge.set(clk=half % 2)
                     settled = waves.across("sump", "sumn")[waves.x > n * period + GLITCH]
                     residue = max(residue, float(np.abs(settled).max()))
                     power -= lab.supply * waves.mean(waves["vvdd#branch"] + waves["vvref#branch"]) / 2
                 code = verilog.signed(outputs["out"])
                 volts = code * volts_per_code(p)
-                rows.append((volts, residue, outputs["clipped"], power))
+                rows.append(
+                    (volts, residue, uncounted(halves[0], halves[1], lab.supply), outputs["clipped"], power)
+                )
                 session.record(
                     record=drive.name, sample=n, code=code, output=volts, residue=residue, power=power
                 )
-        table = np.array(rows)
-        return Run(drive, table[:, 0], table[:, 1], int(table[:, 2].sum()), float(table[WARM_UP:, 3].mean()))
+        output, peaks, fractions, clipped, watts = np.array(rows).T
+        return Run(drive, output, peaks, fractions, int(clipped.sum()), float(watts[WARM_UP:].mean()))
 
     return session.side_by_side(close_loop, drives)
 
@@ -160,7 +197,10 @@ def model_runs(p: Params, drive: Drive, samples: int, seed: int) -> list[Run]:
     """The model on the same input, with its noise and mismatch off, from many first phases of the rings."""
     quiet, volts = SYSTEM.without(p, RANDOM), drive.volts(p, (np.arange(2 * samples) + 0.5) / 2 / p.fs)
     outputs = (SYSTEM.start(quiet, seed + k).convert(volts) for k in range(MODEL_RUNS))
-    return [Run(drive, each.volts, np.abs(each.traces["residue"]), each.overloads) for each in outputs]
+    return [
+        Run(drive, each.volts, np.abs(each.traces["residue"]), each.traces["uncounted"], each.overloads)
+        for each in outputs
+    ]
 
 
 def run(session: Session) -> Iterator[Study]:
@@ -231,18 +271,38 @@ def compare_tone(p: Params, circuits: list[Run], models: list[Run]) -> Study:
         ours, theirs = (float(each[at <= p.fs / 8].sum()) for each in both)
         figures[name], figures[f"model_{name}"] = Figure(ours**0.5, "V"), Figure(theirs**0.5, "V")
         figures[f"{name}_difference"] = Figure(db(ours / theirs), "dB", -3, 3)
-    for name, power in (("in_band", powers[0]), ("model_in_band", model_powers[0])):
-        figures[name] = Figure(float(power[at <= p.band].sum()) ** 0.5, "V")
-    shown, spectra = {"circuit": circuits[0], "model": models[0]}, {"circuit": powers, "model": model_powers}
+    fine, model_fine = (
+        _judged(p, [replace(each, volts=each.unquantized(p)) for each in runs])[1]
+        for runs in (circuits, models)
+    )
+    ours, theirs, our_rest, their_rest = (
+        float(each[at <= p.band].sum()) ** 0.5 for each in (powers[0], model_powers[0], fine, model_fine)
+    )
+    figures |= {
+        "in_band": Figure(ours, "V"),
+        "model_in_band": Figure(theirs, "V"),
+        "in_band_difference": Figure(2 * db(ours / theirs), "dB", max=BAND_SCATTER),
+        "unquantized": Figure(our_rest, "V", max=theirs / 2),
+        "model_unquantized": Figure(their_rest, "V"),
+    }
+    shown = {"circuit": circuits[0], "model": models[0]}
+    spectra = {
+        "circuit": powers[0],
+        "model": model_powers[0],
+        "circuit, unquantized": fine,
+        "model, unquantized": model_fine,
+    }
     outputs = {name: (time, each.volts[COMPARED_FROM:]) for name, each in shown.items()}
     residues = {name: (time, each.residue[COMPARED_FROM:]) for name, each in shown.items()}
-    densities = {name: (at[1:], np.sqrt(each[0][1:] / at[1])) for name, each in spectra.items()}
+    densities = {name: (at[1:], np.sqrt(each[1:] / at[1])) for name, each in spectra.items()}
     return Study(
         "The test tone",
         "The error is the output less its fitted tone, below an eighth of the sample rate. The floor is the error "
         "less all that repeats with the chopping clock, so that ripple cannot hide the rest. The model's figures "
         f"are means over {MODEL_RUNS} starting phases. The residue leaves out {GLITCH * 1e9:.0f} ns after each "
-        "switching of the DAC. The band holds only a few bins, so its figures scatter by decibels.",
+        "switching of the DAC. The band holds only a few bins, so its quantization noise scatters by 2 dB. "
+        "The unquantized error is free of that: it adds back the fractions of a count, from the times of the taps' "
+        "edges. It may be half of the model's error in the band, which would add 1 dB.",
         figures,
         [
             Chart("Time (s)", "Output (V)", outputs),
