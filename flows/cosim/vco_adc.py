@@ -39,7 +39,11 @@ BAND_SCATTER = 5
 """Decibels. The band holds few bins, so one full run of the model in a thousand is this far above their mean."""
 STEPS_PER_DELAY = 6.38
 """Of a stage. The solver's error depends on where an edge falls between two steps, and the rings add it up as they
-do phase noise. At 2.88 that is 11 µV in the band, and here 1 µV. At a whole number, every stage would err alike."""
+do phase noise. At 2.88 that is about 11 µV in the band. At a whole number, every stage would err alike."""
+SOLVER = {"reltol": 1e-4, "abstol": 1e-3, "vntol": 1e-5, "trtol": 1e6, "bypass": 0, "xmu": 0.45}
+"""The step is fixed, and the tolerances only end Newton's iterations. The summing nodes keep any charge that the
+solver loses: `bypass` would feed them nanoamps, and a `vntol` of 1 mV would move them by up to 0.1 mV at an edge of
+the DAC. `xmu` damps the trapezoidal rule, which would ring after each edge."""
 WEAK_COUPLING = 0.3e-15  # farads
 EDGE = 10e-9  # of the step
 GLITCH = 100e-9  # after the DAC and the chopper switch; the residue is judged outside it
@@ -109,12 +113,7 @@ def _thinned(circuit: Circuit) -> Circuit:
 
 
 def _bench(lab: Lab, cell: VcoFrontend, p: Params, drive: Drive) -> Testbench:
-    """The front end on its input, set up for speed: the rings make this run thousands of periods long.
-
-    The step sets the accuracy, and the loose tolerances only end Newton's iterations early. The summing nodes
-    keep any charge that the solver loses: `bypass` would feed them nanoamps, and a `vntol` of 7 mV would move
-    them by 50 µV at each edge of the DAC. `xmu` damps the trapezoidal rule, which would ring after each edge.
-    """
+    """The front end on its input, set up for speed: the rings make this run thousands of periods long."""
     plan, bench = SYSTEM.plan(p), lab.testbench(_thinned(lab.circuit))
     cell.prepare(bench)
     step, start = drive.sign * STEP, drive.tone_at / p.fs
@@ -126,7 +125,7 @@ def _bench(lab: Lab, cell: VcoFrontend, p: Params, drive: Drive) -> Testbench:
     bench.voltage("cm", cell.input_common_mode)
     bench.element("einp", ("inp", "cm", "diff", "0"), "0.5")
     bench.element("einn", ("inn", "cm", "diff", "0"), "-0.5")
-    return bench.options(reltol=1e-3, abstol=1e-3, vntol=1e-3, trtol=1e6, bypass=0, xmu=0.45)
+    return bench.options(**SOLVER)
 
 
 def time_step(cell: VcoFrontend, f0: float) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skyloom.behavioral.systems.vco_adc import logic
 from skyloom.behavioral.systems.vco_adc.params import Params
 from skyloom.cells.vco import find_rings
 from skyloom.cells.vco_frontend import BITS, VcoFrontend
@@ -19,6 +20,7 @@ from skyloom.sim.analyses import Tran
 from skyloom.sim.conditions import Condition
 from skyloom.sim.cosim import SteeredRun
 from skyloom.sim.lab import Lab
+from skyloom.sim.testbench import pwl
 from skyloom.sim.waves import Waves
 
 
@@ -87,6 +89,36 @@ def test_the_solver_gives_the_extracted_rings_little_jitter(engine):
     for ring in rings:
         edges = ring.edges(waves, 0.4e-6)[0][: 16 * 2 * cell.stages]
         assert np.diff(edges.reshape(16, -1).mean(axis=1)).std() < 60e-12
+
+
+@pytest.mark.full
+def test_the_solver_loses_little_charge_at_the_dac_s_edges(engine):
+    """The chopper's ripple goes with that charge, so a jump in it spreads into the band."""
+    cell, hold, registers = VcoFrontend(), 100e-9, logic.reset(Params()).registers
+    lab = Lab(extracted_circuit(cell), Condition(supply=1.8), engine, "corners", True)
+    words = [
+        logic.encode(code, 5, 5, True, registers) for code in np.random.default_rng(1).integers(78, 83, 60)
+    ]
+
+    def largest_jump(*options):
+        settled = []
+        for each in options:
+            tb = cell._without_rings(lab).initial({"sump": 0.0, "sumn": 0.0}).options(**vco_adc.SOLVER | each)
+            for k, bit in enumerate(BITS):
+                edges = [(n, late) for n in range(1, len(words)) for late in (0, 1)]
+                tb.voltage(
+                    bit,
+                    wave=pwl(
+                        (n * hold + late * 1e-9, 1.8 * (words[n - 1 + late] >> k & 1)) for n, late in edges
+                    ),
+                )
+            waves = tb.run(Tran(len(words) * hold, vco_adc.time_step(cell, 3.192e6)))
+            residue = waves.across("sump", "sumn")
+            settled.append([waves.mean(residue, (n + 0.8) * hold, (n + 1) * hold) for n in range(len(words))])
+        return np.abs(np.diff(np.array(settled[1:]) - settled[0])).max(axis=1)
+
+    ours, loose = largest_jump({"vntol": 1e-8, "reltol": 1e-6}, {}, {"vntol": 1e-3, "reltol": 1e-3})
+    assert ours < 6e-6 < loose
 
 
 def test_a_loop_whose_dac_stands_still_is_not_locked():
