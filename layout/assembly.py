@@ -23,10 +23,15 @@ _SHIELD_TOLL = 300
 
 
 class Assembler:
-    """Compiles one hierarchy. Equal subcircuits share one block. `jumpers` are (cell, net)."""
+    """Compiles one hierarchy. Equal subcircuits share one block. `jumpers` are (cell, net).
 
-    def __init__(self, jumpers: Collection[tuple[str, str]], placements: dict[bytes, Ints]) -> None:
-        self._jumpers, self._placements = jumpers, placements
+    Blocks are at least `room` extra grid steps apart.
+    """
+
+    def __init__(
+        self, jumpers: Collection[tuple[str, str]], placements: dict[bytes, Ints], room: int = 0
+    ) -> None:
+        self._jumpers, self._placements, self._room = jumpers, placements, room
         self._by_identity: dict[int, Block] = {}
         self._by_content: dict[Hashable, Block] = {}
         self._names: set[str] = set()
@@ -104,7 +109,7 @@ class Assembler:
         """The first of ever roomier layouts whose wires all fit."""
         for slack in _SLACKS:
             try:
-                return attempt(slack)
+                return attempt(self._room + slack)
             except Unroutable as error:
                 nets = error.nets
         listed = ", ".join(nets[:6]) + (", ..." if len(nets) > 6 else "")

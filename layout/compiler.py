@@ -23,6 +23,7 @@ from skyloom.schematics.matching import substrate_pins
 
 #: From the outermost track to the cell's edge: a pin is one grid step long.
 _RIM = PITCH - PAD[MET3][0]
+_PLACEMENTS = 3
 
 
 @dataclass(frozen=True)
@@ -108,11 +109,24 @@ def compile_layout(circuit: Circuit) -> CompiledLayout:
 
 
 def _without_antennas(circuit: Circuit) -> tuple[Routed, Stream, db.Cell]:
-    """Lay out, and again with jumpers on each net that turns out to be an antenna."""
-    jumpers: set[Net] = set()
+    """Where jumpers find no room, or do not help, roomier placements are tried. The first one's fault is told."""
+    faults = []
+    for room in range(_PLACEMENTS):
+        jumpers: set[Net] = set()
+        try:
+            return _with_jumpers(circuit, jumpers, room)
+        except RunError as fault:
+            faults.append(fault)
+            if not jumpers:
+                break
+    raise faults[0]
+
+
+def _with_jumpers(circuit: Circuit, jumpers: set[Net], room: int) -> tuple[Routed, Stream, db.Cell]:
+    """Lay out, and again with jumpers on each net that turns out to be an antenna. Adds those to `jumpers`."""
     placements: dict[bytes, Ints] = {}
     while True:
-        routed, stream = Assembler(jumpers, placements).top(circuit), Stream()
+        routed, stream = Assembler(jumpers, placements, room).top(circuit), Stream()
         top = stream.top(routed.block)
         found = antenna_nets(top, routed.block)
         if not found:

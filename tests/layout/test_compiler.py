@@ -230,6 +230,18 @@ def test_antennas_get_jumpers(monkeypatch):
     assert any("antenna" in f"{v.rule} {v.text}".lower() for v in check_rules(unprotected.top).violations)
 
 
+def test_an_antenna_that_jumpers_leave_gets_a_roomier_placement_or_is_named(monkeypatch):
+    tight, found = compile_layout(far_gates()), compiler.antenna_nets
+    stubborn = iter([{("far", "a")}] * 2)
+    monkeypatch.setattr(
+        compiler, "antenna_nets", lambda top, block: next(stubborn, None) or found(top, block)
+    )
+    assert clean(far_gates()).area > tight.area
+    monkeypatch.setattr(compiler, "antenna_nets", lambda top, block: {("far", "a")})
+    with pytest.raises(RunError, match="far: a is too long for its gates' antenna limit"):
+        compile_layout(far_gates())
+
+
 @pytest.mark.parametrize("shielded", [False, True])
 def test_a_wire_goes_round_a_block_only_if_it_is_shielded(shielded):
     inner = alone(nfet_01v8(20, 1, 2))
