@@ -21,7 +21,7 @@ AREA_SCALE, PERIMETER_SCALE = 1e12, 1e6
 SCALED_ABOVE = 1e9
 
 #: In Ω·µm². ngspice finds the current in a smaller resistance from two voltages that differ in their last bits.
-_LEAST_RESISTANCE = 1e-6
+LEAST_RESISTANCE = 1e-6
 _WRAPPER = "__sized"
 
 
@@ -105,7 +105,7 @@ def _sized(block: Block) -> Block | None:
     values |= {
         "level": "1",
         "ibv": f"{{({ibv}) * sized_area}}",
-        "rs": f"{{({rs}) < {_LEAST_RESISTANCE:g} ? 0 : ({rs})}}",
+        "rs": f"{{({rs}) < {LEAST_RESISTANCE:g} ? 0 : ({rs})}}",
     }
     model = " ".join((*head, *(f"{key}={text}" for key, text in values.items())))
     cards = [card for card in block.cards if card not in (diode, models[0])]

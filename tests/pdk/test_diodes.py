@@ -12,7 +12,9 @@ from skyloom.base.errors import InputError
 from skyloom.flows.bench_subject import BenchSubject
 from skyloom.schematics.spice_reader import read_circuit
 from skyloom.schematics.spice_writer import DIODE_WARNING, export_warnings
+from skyloom.sim.analyses import Op
 from skyloom.sim.conditions import Condition
+from skyloom.sim.lab import Lab
 
 DIODE = "sky130_fd_pr__diode_pw2nd_05v5"
 BARE = "sky130_fd_pr__diode_pw2nd_11v0__no_rs"  # a model card without a subcircuit
@@ -109,6 +111,14 @@ def test_a_bench_may_resize_a_diode_by_its_parameter(engine, tmp_path):
 def test_a_size_that_would_be_misread_is_refused(engine, tmp_path, line, between, told):
     with pytest.raises(InputError, match=told):
         measure(engine, tmp_path, line, between)
+
+
+def test_a_cells_diode_carries_its_small_current_with_its_anode_off_ground(engine):
+    c = Circuit("junction", "a vss")
+    c.add("diode", Diode(w=1, l=2), anode="a", cathode="vss")
+    tb = Lab(c, Condition(temp=30), engine).testbench().options(reltol=1e-7, gmin=1e-18, abstol=1e-20)
+    source = tb.voltage("a", VOLTS)
+    assert tb.run(Op()).current(source)[0] == pytest.approx(current(2, 6), rel=1e-4, abs=0)
 
 
 @dataclass(frozen=True)
