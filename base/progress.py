@@ -39,8 +39,8 @@ class Progress:
     def _line(self, elapsed: float) -> str:
         if not self.total or not self.done:
             return f"{self.label}: {self.done} {self.unit} in {elapsed:.0f} s"
-        left = max(elapsed * (self.total - self.done) / self.done, 0)
-        return f"{self.label}: {self.done}/{self.total} {self.unit}, {left // 60:.0f}:{left % 60:02.0f} left"
+        left = max(round(elapsed * (self.total - self.done) / self.done), 0)
+        return f"{self.label}: {self.done}/{self.total} {self.unit}, {left // 60}:{left % 60:02} left"
 
     def __enter__(self) -> Self:
         return self
