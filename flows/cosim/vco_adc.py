@@ -39,7 +39,7 @@ BAND_SCATTER = 5
 """Decibels. The band holds few bins, so one full run of the model in a thousand is this far above their mean."""
 STEPS_PER_DELAY = 6.38
 """Of a stage. The solver's error depends on where an edge falls between two steps, and the rings add it up as they
-do phase noise. At 2.88 that is about 11 µV in the band. At a whole number, every stage would err alike."""
+do phase noise. At 2.88 that is 7 to 11 µV in the band. At a whole number, every stage would err alike."""
 SOLVER = {"reltol": 1e-4, "abstol": 1e-3, "vntol": 1e-5, "trtol": 1e6, "bypass": 0, "xmu": 0.45}
 """The step is fixed, and the tolerances only end Newton's iterations. The summing nodes keep any charge that the
 solver loses: `bypass` would feed them nanoamps, and a `vntol` of 1 mV would move them by up to 0.1 mV at an edge of

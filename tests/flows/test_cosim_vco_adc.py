@@ -78,7 +78,7 @@ def test_the_fractions_of_a_count_are_read_from_the_taps_edges():
 
 @pytest.mark.full
 def test_the_solver_gives_the_extracted_rings_little_jitter(engine):
-    """At 2.88 steps a delay it gives them 400 ps a period, which is 11 µV in the band."""
+    """At 2.88 steps a delay it gives them up to 400 ps a period, which is 11 µV in the band."""
     cell, p = VcoFrontend(), Params(f0=3.192e6)
     lab = Lab(extracted_circuit(cell), Condition(supply=1.8), engine, "corners", True)
     bench, rings = vco_adc._bench(lab, cell, p, vco_adc.DRIVES[0]), find_rings(lab.circuit, "vco.")
