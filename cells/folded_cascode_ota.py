@@ -129,6 +129,7 @@ class FoldedCascodeOta(Cell):
             "settling": Limit("s", "Of a full-scale step to half an LSB, at the highest step"),
             "thd": Limit("dB", "Full scale at 10 kHz and unity feedback, at the highest step"),
             "offset": Limit("V", "Input offset, at the lowest step"),
+            "step_offset": Limit("V", "What the second step adds to it"),
             "cmrr": Limit("dB", "At 1 kHz"),
             "psrr": Limit("dB", "At 1 kHz"),
         }
@@ -187,9 +188,10 @@ class FoldedCascodeOta(Cell):
         figures = {"swing": held.swing(60), "thd": held.thd(FULL_SCALE, 10e3)}
         return figures | {"slew": step["slew"], "settling": step["settling"]}
 
-    @bench("offset", "cmrr", "psrr", flows=("mc",))
+    @bench("*offset", "cmrr", "psrr", flows=("mc",))
     def rejection(self, lab: Lab) -> dict[str, float]:
-        return self._bench(lab, 1).rejection(1e3)
+        lowest, second = (self._bench(lab, step).rejection(1e3) for step in (1, 2))
+        return lowest | {"step_offset": second["offset"] - lowest["offset"]}
 
 
 _SWITCH = nfet_01v8_lvt(w=0.42, l=0.15)

@@ -7,7 +7,7 @@ from skyloom.cells.base import Cell, bench
 from skyloom.cells.benches.comparator import ComparatorBench
 from skyloom.cells.parts.charge_halving import COMMON_MODE, MIRROR_UNIT, PERIOD, REFERENCE_CURRENT
 from skyloom.cells.parts.gates import add_gate
-from skyloom.pdk.devices import Fet, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_lvt
+from skyloom.pdk.devices import Fet, Mim, nfet_01v8, nfet_01v8_lvt, pfet_01v8, pfet_01v8_lvt
 from skyloom.schematics.circuit import Circuit
 from skyloom.sim.lab import Lab
 from skyloom.sim.spec import Limit, Spec
@@ -36,17 +36,26 @@ class LatchComparator(Cell):
     limit: Fet = param(nfet_01v8(w=0.6, l=0.5), "limits an output inverter's current while the latch decides")
     mirror: Fet = param(MIRROR_UNIT, "unit of the current mirror")
     tail: int = param(2, "units in the tail", min=1, max=16)
+    wait: float = param(
+        0.0, "the tail empties it before the pair conducts; 0 for none", unit="F", min=0, max=50e-15
+    )
     current: float = param(REFERENCE_CURRENT, "reference current", unit="A", min=10e-9, max=1e-6)
 
-    def circuit(self, diode: bool = True) -> Circuit:
-        """Without its `diode`, `iref` takes the gate voltage of another cell's."""
+    def circuit(self, bare: bool = False) -> Circuit:
+        """A `bare` one takes another cell's gate voltage on `iref`, and has no RS latch.
+
+        Its outputs are high but for a pulse, while `clk` is high, on the side of the lower input.
+        """
         c = Circuit("latch_comparator", ports="inp inn clk outp outn iref vdd vss")
         small_n, small_p = nfet_01v8(w=0.42, l=0.15), pfet_01v8(w=0.42, l=0.15)
         c.add("tail", replace(self.mirror, m=self.tail * self.mirror.m), d="foot", g="iref", s="vss", b="vss")
-        if diode:
+        if not bare:
             c.add("diode", self.mirror, d="iref", g="iref", s="vss", b="vss")
             c.match("tail", "diode")
         c.add("strobe", small_n, d="common", g="clk", s="foot", b="vss")
+        if self.wait:
+            c.add("wait", Mim.square(self.wait), top="common", bottom="vss")
+            c.add("fill", small_p, d="common", g="clk", s="vdd", b="vdd")
         add_gate(c, "invert", "inv_1", A="clk", Y="clkb")
         with c.mirrored(inp="inn", drainp="drainn", fallp="falln", set="reset", footp="footn", outp="outn"):
             c.add("pair", self.pair, d="drainp", g="inp", s="common", b="vss")
@@ -60,7 +69,10 @@ class LatchComparator(Cell):
             c.add("sense_n", small_n, d="set", g="fallp", s="footp", b="vss")
             c.add("limit", self.limit, d="footp", g="iref", s="vss", b="vss")
             c.add("empty", small_n, d="footp", g="clkb", s="vss", b="vss")
-            add_gate(c, "hold", "nor2_1", A="outp", B="set", Y="outn")
+            if bare:
+                add_gate(c, "drive", "inv_1", A="set", Y="outn")
+            else:
+                add_gate(c, "hold", "nor2_1", A="outp", B="set", Y="outn")
         return c
 
     def spec(self) -> Spec:

@@ -5,10 +5,6 @@ any decision is the amplified input less the steps so far, and a code begins whe
 Two conversions of opposite inputs take every step in both directions, and so give each step's weight and its
 part that ignores the direction. Three inputs at each gain give the amplification as a cubic. All 255
 thresholds follow. Noise is left out, and the comparator's offset moves every threshold alike.
-
-What wiring couples into the comparator is only partly seen. Against closed-loop conversions, the extracted
-core's thresholds are off by over 0.3 LSB at some codes, and those of a core with 3 LSB of INL from a clock
-wire by 1 LSB or more.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -18,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skyloom.base.errors import RunError
-from skyloom.cells.benches.stepped_amplifier import EDGE, staircase, tie
+from skyloom.cells.benches.stepped_amplifier import EDGE, staircase
 from skyloom.cells.parts.charge_halving import BITS, COMMON_MODE, FULL_SCALE, PERIOD, STEP_BIAS
 from skyloom.pdk.corners import SUPPLIES_1V8
+from skyloom.sim import measure
 from skyloom.sim.analyses import Tran
 from skyloom.sim.jobs import Vector
 from skyloom.sim.lab import Lab
@@ -28,16 +25,20 @@ from skyloom.sim.testbench import Testbench, pwl
 from skyloom.sim.waves import Waves
 
 LOGIC = ("clk", "amp", "add", "sub", "b2", "b4", "g0", "g1", "g2")
+SUM, GATE = "analog.sum", "analog.gate"
+"""The stems of the nets on each side of the offset's store: the summing nodes, and the amplifier's inputs."""
 GAINS = (1, 8)
 NUDGE = 20e-9
-UNDECIDED = 45e-9
-"""After an edge of the clock, the comparator has not yet moved."""
-RESTARTS = (12e-9, UNDECIDED)
+STEPS = 30
+"""Time steps in a period, at least."""
+RESTARTS = (12e-9, 45e-9)
 """After each edge, the solver starts afresh. On ever longer steps it would overshoot the slow phases."""
 RATED_RESTARTS, TIMER_RESTARTS = (7e-9, 20e-9), np.arange(75e-9, 300e-9, 30e-9)
 """More of them, after each edge and after `amp` rises, on a supply that leaves the ratings no millivolt."""
-DECIDING = np.linspace(20e-9, 120e-9, 21)
-"""After a rising edge, the comparator's pair weighs its input."""
+PAIR_SOURCE, CONDUCTING = "analog.comparator.common", 0.6
+"""The comparator is about to weigh its input, and has not yet kicked it, when this net falls to this voltage."""
+SOONEST = 20e-9
+"""After a rise of the clock, for a comparator that does not wait."""
 CLEAR = 30e-3
 """A residue that the comparator must get right even on this bench's time steps, too long for its latch."""
 
@@ -62,7 +63,7 @@ OPPOSITES = converted(1, 0.925), converted(1, -0.925)
 
 def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vector]:
     """Play the sequencer with these steps. Returns the times at which each sample's comparisons begin."""
-    changes: dict[str, list[tuple[float, float]]] = {net: [] for net in (*LOGIC, "inp", "inn", "empty")}
+    changes: dict[str, list[tuple[float, float]]] = {net: [] for net in (*LOGIC, "inp", "inn")}
 
     def put(cycle: float, **levels: float) -> None:
         for net, level in levels.items():
@@ -70,14 +71,11 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
 
     strobes: list[Vector] = []
     cycle = 0
-    for index, (gain, share, signs) in enumerate(samples):
+    for gain, share, signs in samples:
         half = share * FULL_SCALE / gain / 2
         put(cycle + 0.1, inp=COMMON_MODE + half, inn=COMMON_MODE - half)
         put(cycle + 0.1, **{f"g{bit}": gain - 1 >> bit & 1 for bit in range(3)})
         put(cycle + 0.5, amp=1, b2=1, b4=1, add=0, sub=0)
-        if index and not samples[index - 1].signs:
-            put(cycle + 0.5, empty=1)
-            put(cycle + 0.505, empty=0)
         put(cycle + 2, amp=0, b4=0)
         for step, sign in enumerate(signs):
             put(cycle + 2 + step, b2=STEP_BIAS[step] > 1)
@@ -85,9 +83,10 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
         strobes.append(PERIOD * (cycle + 2 + np.arange(len(signs) + 1, dtype=np.float64)))
         cycle += 2 + len(signs)
     put(cycle + 0.5, add=0, sub=0)  # It ends with the clock low, so that the comparator stays as it is.
-    for edge in range(1, 2 * cycle + 2):
-        put(edge / 2, clk=edge % 2 == 0)
-    edges = PERIOD / 2 * np.arange(1, 2 * cycle + 2)
+    halves = np.arange(1, 2 * cycle + 2)
+    for half in halves:
+        put(half / 2, clk=half % 2 == 0)
+    edges = PERIOD / 2 * halves
     _restart(tb, "mark", edges, RESTARTS)
     if supply >= max(SUPPLIES_1V8):
         _restart(tb, "rated_mark", edges, RATED_RESTARTS)
@@ -113,7 +112,7 @@ class Steps:
     At the amplifier's input, each step leaves s × `unsettled`, and each decision finds what the clocks' edge
     and the amplifier's offset have `disturbed`. The comparator sees both, times `closed_gain`. The `offsets`
     at the end of each step also stay on C1, where they make later steps depend on the directions of earlier
-    ones. The wires that hold the last decision add ±`pull` to the next, and take it back when they change.
+    ones. The wires `add` and `sub` add ±`pull` to the next decision, and take it back when they change.
     """
 
     weights: Vector
@@ -150,17 +149,16 @@ class Steps:
 
 
 def identify(
-    signs: Sequence[int], charges: Vector, inputs: Vector, deciding: Vector, closed_gain: float, pull: float
+    signs: Sequence[int], charges: Vector, inputs: Vector, deciding: Vector, closed_gain: float
 ) -> Steps:
     """The steps of a conversion with these `signs` (first row) and of its opposite (second row).
 
     `charges` are C3's at each decision. The amplifier's input is `inputs` after each step, and `deciding`
-    during each decision.
-    `pull` is the comparator's. That of `add` and `sub` shows only in steps that turn round. It is what keeps
+    at each decision. The pull of `add` and `sub` shows only in steps that turn round. It is what keeps
     the last three weights from being a geometric series plus a constant, so `signs` must be as in `OPPOSITES`.
     """
     taken = -np.diff(charges)
-    weights, unsettled = ((both[0] - both[1]) / 2 * signs for both in (taken, inputs))
+    weights, unsettled = ((both[0] - both[1]) / 2 * signs for both in (taken, deciding[:, 1:]))
     ratio = (weights[2] - weights[3]) / (weights[1] - weights[2])
     turns, series = np.diff(signs, prepend=0) * signs, np.array([ratio, -1 - ratio, 1])
     steered = -float(series @ weights[-3:] / (series @ turns[-3:]))
@@ -171,7 +169,7 @@ def identify(
         unsettled,
         deciding.mean(0),
         closed_gain,
-        pull + steered,
+        steered,
     )
     return replace(steps, even=steps.even - steps.memory(signs))
 
@@ -207,22 +205,19 @@ def transfer(lab: Lab, tb: Testbench) -> Transfer:
     lone = [Sample(8, 0.5), Sample(8, -0.98), Sample(8, 0.98), Sample(1, 0.5)]
     samples = [*lone, *OPPOSITES]
     strobes = drive(tb, lab.supply, samples)
-    _add_emptying(tb)
+    tb.save(PAIR_SOURCE)
     quiet = strobes[-1][-1] + 0.7 * PERIOD
     tb.current("outp", wave=staircase(0, [(quiet, NUDGE)]), source="outn")
-    probe = _Probe(tb.run(Tran(quiet + PERIOD / 4, PERIOD / 20)), lab.supply, quiet)
+    probe = _Probe(tb.run(Tran(quiet + PERIOD / 4, PERIOD / STEPS)), lab.supply, quiet)
     whole, firsts = np.array(strobes[-2:]), np.array([times[0] for times in strobes])
-    if (pull := probe.pull(whole[:, :-1].ravel())) is None:
-        pull = 0.0
-        lab.note("In some runs no decision changes, so the pull of the comparator's wires is left out.")
-    charges, amplified = (
-        probe.seen(t + UNDECIDED) - pull * probe.held(t + UNDECIDED) for t in (whole, firsts)
-    )
-    inputs, deciding = (
-        probe.read("sum", whole[:, 1:]),
-        probe.read("sum", whole[..., None] + DECIDING).mean(-1),
-    )
-    steps = identify(samples[-2].signs, charges, inputs, deciding, probe.closed_gain, pull)
+    weighing = probe.weighing(whole)
+    charges, amplified = probe.seen(weighing), probe.seen(probe.weighing(firsts))
+    # The store fills over the first samples, which moves them by the gain less one. A running chip's is steady.
+    stored = probe.read(GATE, firsts) - probe.read(SUM, firsts)
+    amplified += (np.array([sample.gain for sample in samples]) - 1) * (stored - stored[-1])
+    probe.check_decisions(whole, charges)
+    inputs, deciding = probe.read(SUM, whole[:, 1:]), probe.read(SUM, weighing)
+    steps = identify(samples[-2].signs, charges, inputs, deciding, probe.closed_gain)
     levels, thresholds = steps.thresholds(), {}
     for gain in GAINS:
         chosen = [index for index, sample in enumerate(samples) if sample.gain == gain]
@@ -235,7 +230,7 @@ class _Probe:
 
     def __init__(self, waves: Waves, supply: float, quiet: float) -> None:
         self.waves, self._supply = waves, supply
-        out, summed = (np.diff(self.read(stem, np.array([quiet, waves.x[-1]]))) for stem in ("out", "sum"))
+        out, summed = (np.diff(self.read(stem, np.array([quiet, waves.x[-1]]))) for stem in ("out", SUM))
         self.closed_gain = float(out[0] / summed[0])
 
     def read(self, stem: str, times: Vector) -> Vector:
@@ -243,27 +238,22 @@ class _Probe:
 
     def seen(self, times: Vector) -> Vector:
         """The output that the charge on the summing nodes stands for, settled or not."""
-        return self.read("out", times) - self.closed_gain * self.read("sum", times)
+        return self.read("out", times) - self.closed_gain * self.read(SUM, times)
 
-    def held(self, times: Vector) -> Vector:
-        """The comparator's output, as ±1."""
-        return np.asarray(np.interp(times, self.waves.x, self.waves["cmp"]) / self._supply * 2 - 1)
+    def weighing(self, strobes: Vector) -> Vector:
+        """When the comparator's pair begins to conduct, after each rise of the clock."""
+        time, source, soonest = self.waves.x, self.waves[PAIR_SOURCE], strobes + SOONEST
+        falls = np.r_[measure.crossings(time, source, CONDUCTING, rising=False), np.inf]
+        waits = np.interp(soonest, time, source) > CONDUCTING
+        times: Vector = np.where(waits, falls[np.searchsorted(falls, soonest)], soonest)
+        if np.any(times > strobes + PERIOD / 2):
+            raise RunError("the comparator does not start within half a clock")
+        return times
 
-    def pull(self, strobes: Vector) -> float | None:
-        """What the last decision adds to the residue, if any decision changes. Checks the new ones too."""
-        early, late = strobes + UNDECIDED, strobes + PERIOD / 2 - EDGE
-        before, old, new = self.seen(early), self.held(early), self.held(late)
-        if np.any(wrong := new * before < -CLEAR):
-            raise RunError(f"the comparator misjudges a residue of {np.abs(before[wrong]).max():.3g} V")
-        if np.all(old * new > 0):
-            return None
-        causes = np.column_stack((old, new, np.ones(len(old))))
-        return -float(np.linalg.lstsq(causes, self.seen(late) - before)[0][0])
-
-
-def _add_emptying(tb: Testbench) -> None:
-    """The core's own reset is made for a converted residue. After a lone amplification, the bench helps."""
-    tie(tb, "empty", {stem + side: "vcm" for stem in ("sum", "out") for side in "pn"})
+    def check_decisions(self, strobes: Vector, residues: Vector) -> None:
+        high = np.interp(strobes + PERIOD / 2 - EDGE, self.waves.x, self.waves["cmp"]) > self._supply / 2
+        if np.any(wrong := np.where(high, residues, -residues) < -CLEAR):
+            raise RunError(f"the comparator misjudges a residue of {np.abs(residues[wrong]).max():.3g} V")
 
 
 def _power(waves: Waves, supply: float, start: float, stop: float) -> float:

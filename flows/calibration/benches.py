@@ -32,7 +32,7 @@ def unit_capacitor(lab: Lab, farads: float, kind: str = "mim") -> tuple[Value, V
     return typical.value(typical["unit"], "unit"), spread.value(sigma, *names)
 
 
-def offset_sigma(lab: Lab, cell: str | Cell, runs: int = 12) -> Value:
+def offset_sigma(lab: Lab, cell: str | Cell, runs: int = 12, metric: str = "offset") -> Value:
     """The rms offset of a cell under mismatch."""
     spread = lab.spread(cell, runs)
-    return spread.value(float(np.sqrt(np.mean(spread["offset"] ** 2))), "offset")
+    return spread.value(float(np.sqrt(np.mean(spread[metric] ** 2))), metric)

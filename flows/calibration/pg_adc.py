@@ -56,6 +56,7 @@ def calibrate(lab: Lab) -> dict[str, Value]:
         "temperature": Value(lab.temp, "set", "the calibration's"),
         "reference": core.value(FULL_SCALE),
         "unit": unit,
+        "store": core.value(cell.store),
         "mismatch": mismatch,
         "injection": Value(0.0, "assumed", "it acts as a change of gain, and is part of c4_error"),
         "parasitic": core.value((1 / core["feedback"] - 1) * cell.unit, "feedback"),
@@ -65,6 +66,7 @@ def calibrate(lab: Lab) -> dict[str, Value]:
         "ota_current": ota.value(ota["current"], "current"),
         "ota_excess_noise": ota.value(excess, "noise", "gm"),
         "ota_offset": offset_sigma(lab, cell.ota, 60),
+        "ota_step_offset": offset_sigma(lab, cell.ota, 60, "step_offset"),
         "comparator_offset": offset_sigma(lab, cell.comparator),
         "ota_power": ota.value(ota["power"], "power"),
         "comparator_power": comparator.value(comparator["power"], "power"),
@@ -90,7 +92,9 @@ def model_thresholds(params: Params) -> Floats:
 
 def nominal(params: Params) -> Params:
     """A transient has no noise and no random mismatch."""
-    return replace(noiseless(params), mismatch=0.0, ota_offset=0.0, comparator_offset=0.0)
+    return replace(
+        noiseless(params), mismatch=0.0, ota_offset=0.0, ota_step_offset=0.0, comparator_offset=0.0
+    )
 
 
 def fit_ratios(params: Params, measured: Floats) -> tuple[dict[str, float], float]:

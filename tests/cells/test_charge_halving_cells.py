@@ -7,7 +7,7 @@ import pytest
 
 from skyloom.base.errors import RunError
 from skyloom.behavioral.numerics import stream
-from skyloom.behavioral.systems.pg_adc.converter import Adc
+from skyloom.behavioral.systems.pg_adc.converter import Adc, thresholds, zeroing
 from skyloom.behavioral.systems.pg_adc.params import Params
 from skyloom.cells.benches import converter_core
 from skyloom.cells.benches.converter_core import (
@@ -89,6 +89,15 @@ def test_the_comparators_delay_survives_finer_steps_and_a_starved_one_fails(engi
         replace(cell, current=10e-9).decision(lab)
 
 
+def test_a_comparator_that_waits_too_long_fails(engine):
+    cell = PgAdcCore.comparator
+    delays = [each.decision(lab_of(each, engine))["delay"] for each in (replace(cell, wait=0), cell)]
+    assert delays[1] - delays[0] > 80e-9
+    slow = replace(cell, wait=50e-15, tail=1)
+    with pytest.raises(RunError, match="within half a clock"):
+        slow.decision(lab_of(slow, engine))
+
+
 def charge_sharing(volts, c1, offset, signs=None, pull=0):
     """A conversion by the capacitors' own equations, with C2 = C3 = 1. Returns its charges and its code."""
     held, charges, code, last = FULL_SCALE, [volts], 0, 0
@@ -110,7 +119,7 @@ def test_thresholds_from_two_conversions_equal_those_of_a_search(c1, offset, pul
         [charge_sharing(s.share * FULL_SCALE, c1, offset, s.signs, pull)[0] for s in OPPOSITES]
     )
     found = identify(
-        OPPOSITES[0].signs, charges, np.full((2, 7), offset), np.full((2, 8), offset), closed_gain=2, pull=0
+        OPPOSITES[0].signs, charges, np.full((2, 7), offset), np.full((2, 8), offset), closed_gain=2
     ).thresholds()
     for code, threshold in enumerate(found, 1):
         below, above = (
@@ -121,9 +130,7 @@ def test_thresholds_from_two_conversions_equal_those_of_a_search(c1, offset, pul
 
 def test_dnl_follows_the_papers_closed_form():
     charges = np.array([charge_sharing(s.share * FULL_SCALE, 0.99, 0, s.signs)[0] for s in OPPOSITES])
-    _, dnl = errors(
-        identify(OPPOSITES[0].signs, charges, np.zeros((2, 7)), np.zeros((2, 8)), 2, 0).thresholds()
-    )
+    _, dnl = errors(identify(OPPOSITES[0].signs, charges, np.zeros((2, 7)), np.zeros((2, 8)), 2).thresholds())
     assert dnl.argmax() in (126, 127)
     assert dnl.max() == pytest.approx((2**7 - 8 - 1) * 0.01 / 2, rel=0.1)
 
@@ -134,6 +141,47 @@ def test_the_model_bends_with_the_amplifiers_offset_as_the_capacitors_equations_
     codes = Adc(Params(ota_offset=1e-3), 1).convert(volts).codes
     assert list(codes) == [charge_sharing(v - offset, 1, offset)[1] for v in volts]
     assert np.any(codes != Adc(Params(), 1).convert(volts + offset).codes)
+
+
+@pytest.mark.parametrize("gm", [1e-6, 4e-6, 20e-6])
+def test_the_share_that_the_store_leaves_is_where_repeated_zeroing_ends(gm):
+    stored = 0
+    for _ in range(100):
+        shared = stored * 1e-12 / 1.5e-12
+        stored = 1 + (shared - 1) * np.exp(-gm * PERIOD / 2 / 1.5e-12)
+    params = Params(store=1e-12, unit=400e-15, load=100e-15, ota_gm=gm)
+    assert zeroing(params)[0] == pytest.approx(1 - stored)
+    assert zeroing(replace(params, store=0)) == (1, 0)
+
+
+def test_the_store_trades_the_models_offset_for_noise():
+    bent = Params(ota_offset=5e-3, unit=1e-9)
+    plain, zeroed = (np.abs(errors(thresholds(p))[0]).max() for p in (bent, replace(bent, store=1e-12)))
+    assert zeroed < 0.01 < 1 < plain
+    adc = Adc(replace(bent, store=1e-12, ktc=True), 1)
+    first = adc.residues(np.zeros(20000))[1][:, 0]
+    assert first.std() == pytest.approx(np.sqrt(2 * 4.14e-21 / 1e-12), rel=0.03)
+
+
+@pytest.mark.full
+def test_the_core_cancels_its_amplifiers_offset_as_the_model_says(engine):
+    """6 mV in one input device would cost 4 LSB of INL. The model knows the amplifier only by its `gm`."""
+
+    class OneBadDevice(Lab):
+        def _draw(self, name):
+            return 5.0 * name.endswith("pair_a#0")
+
+    cell = PgAdcCore()
+    core, ota = (
+        OneBadDevice(each.built().flat(), Condition("tt", 27, SUPPLY, sample=0), engine, "mc")
+        for each in (cell, cell.ota)
+    )
+    offset, gm = cell.ota.rejection(ota)["offset"], cell.ota.drive(lab_of(cell.ota, engine))["gm"]
+    found = transfer(core, cell.power_up(core.testbench()))
+    left = zeroing(Params(store=cell.store, unit=cell.unit, load=100e-15, ota_gm=gm))[0]
+    assert abs(offset) > 5e-3
+    assert abs(found.steps.offsets[3:].mean() / offset) == pytest.approx(left, rel=0.3)
+    assert np.abs(errors(found.thresholds[1])[0]).max() < 0.5
 
 
 def test_a_clipping_amplifier_is_an_error():
@@ -174,30 +222,30 @@ def test_closed_loop_conversions_confirm_the_thresholds_of_a_faulty_core(engine)
 
 
 @pytest.mark.full
-def test_a_clock_wire_beside_one_output_shows_in_the_thresholds(engine):
-    """It holds no charge on C3, but its kick has not died away when the comparator decides."""
-    cell = PgAdcCore()
-    circuit = cell.built().flat()
-    circuit.add("stray", Capacitance(3e-15), p="p2", n="outp")
-    lab = lab_of(cell, engine, circuit)
-    thresholds = transfer(lab, cell.power_up(lab.testbench())).thresholds[1]
-    inl, dnl = errors(thresholds)
-    assert np.abs(inl).max() > 1
-    assert dnl[124:127] == pytest.approx(-1)  # The codes just under the middle are missing.
-    below, above = closed_loop_codes(cell, lab, 1, thresholds[127] + np.array([0.5, 2.5]) / 128)
-    assert below < 125 and above >= 128
+def test_the_comparators_wait_outlasts_the_kick_of_a_bias_wire(engine):
+    """The wire holds no charge on C3. It moves the decisions at which it switches, unless its kick has died away."""
+    found = []
+    for wait in (0, PgAdcCore.comparator.wait):
+        cell = PgAdcCore(comparator=replace(PgAdcCore.comparator, wait=wait))
+        circuit = cell.built().flat()
+        circuit.add("stray", Capacitance(0.5e-15), p="bias4", n="outp")
+        _, dnl = check_thresholds(cell, lab_of(cell, engine, circuit), 1, [128], margin=0.4)
+        found.append(np.abs(dnl).max())
+    assert found[1] < 0.5 and found[0] > 0.8
 
 
 @pytest.mark.long
-def test_closed_loop_conversions_confirm_the_thresholds_after_layout(engine):
+@pytest.mark.parametrize("gain", [1, 8])
+def test_closed_loop_conversions_confirm_the_thresholds_after_layout(engine, gain):
     """The extracted comparator has an offset, which the bench leaves out. One code shows it."""
     cell = PgAdcCore()
     lab = lab_of(cell, engine, extracted_circuit(cell))
-    edge, shifts = transfer(lab, cell.power_up(lab.testbench())).thresholds[8][138], np.linspace(-0.2, 1, 7)
-    below = closed_loop_codes(cell, lab, 8, edge + shifts / 128) < 139
+    edge = transfer(lab, cell.power_up(lab.testbench())).thresholds[gain][138]
+    shifts = np.linspace(-0.6, 0.6, 7)
+    below = closed_loop_codes(cell, lab, gain, edge + shifts / 128) < 139
     assert 0 < below.sum() < len(shifts)
-    shift = shifts[below].max() + 0.1
-    check_thresholds(cell, lab, 8, [6, 64, 127, 128, 171], 0.3, shift)
+    # Each comes after an even and after an odd code, and the middle one after both ends of the range too.
+    check_thresholds(cell, lab, gain, [6, 128, 64, 127, 128, 171, 250, 128], 0.3, shifts[below].max() + 0.1)
 
 
 @pytest.mark.long

@@ -27,6 +27,28 @@ class Transfer(NamedTuple):
     noise: float  # rms at the output
 
 
+def _time_constants(params: Params, periods: float, bias: float, farads: float) -> float:
+    """The bias follows the rate, so a phase lasts as many at any rate."""
+    return periods / (CYCLES * RATED_FS) * bias * params.ota_gm / farads
+
+
+def zeroing(params: Params) -> tuple[float, float]:
+    """The share of the amplifier's offset that its store leaves, and the rms noise that the store keeps.
+
+    Before each sample, the amplifier charges the store for half a period, at the bias of the last steps.
+    The emptied C3 first takes part of the stored charge, so some of the offset always remains.
+    """
+    if not params.store:
+        return 1.0, 0.0
+    loaded = params.store + params.unit + params.load
+    bias = STEP_BIAS[-1] if params.stepped_bias else LARGEST_BIAS
+    lost, decay = 1 - params.store / loaded, math.exp(-_time_constants(params, 0.5, bias, loaded))
+    variance = kt(params.temperature) * (
+        2 * params.ktc / params.store + 4 * (1 + params.ota_excess_noise) / (3 * loaded)
+    )
+    return lost * decay / (1 - (1 - lost) * decay), math.sqrt(variance)
+
+
 def _transfer(
     params: Params, moved: float, c3: float, periods: float, bias: int, switch_noise: float
 ) -> Transfer:
@@ -34,8 +56,8 @@ def _transfer(
     inverse_feedback = (c3 + moved + params.parasitic) / c3
     loaded = params.parasitic + moved + inverse_feedback * params.load
     bias = bias if params.stepped_bias else LARGEST_BIAS
-    # The bias follows the rate, so a phase lasts as many time constants at any rate.
-    time_constants = periods / (CYCLES * RATED_FS) * bias * params.ota_gm / loaded
+    passed = params.store / (params.store + params.parasitic) if params.store else 1.0
+    time_constants = _time_constants(params, periods, bias * passed, loaded)
     knee = params.ota_current / (2 * params.ota_gm) if math.isfinite(params.ota_gm) else math.inf
     thermal = 4 * kt(params.temperature)
     variance = thermal * (params.ktc * switch_noise + (1 + params.ota_excess_noise) / (3 * loaded))
@@ -53,20 +75,23 @@ def _run(
     volts: Floats,
     noise: Floats,
     transfers: Floats,
-    chip: tuple[float, float, float, float, float, float],
+    offsets: Floats,
+    chip: tuple[float, float, float, float, float],
     codes: Ints,
     residues: Floats,
 ) -> None:
-    reference, reference_noise, division, kept, offset, summing = chip
+    """`offsets` are the summing nodes' voltages, for each sample and transfer."""
+    reference, reference_noise, division, kept, offset = chip
     for n in range(len(volts)):
         held, drive, output, code = reference + reference_noise * noise[n, BITS], volts[n], offset, 0
         for k in range(BITS):
-            step = transfers[k, 0] * (drive + summing)
+            step = transfers[k, 0] * (drive + offsets[n, k])
             step -= unsettled(transfers[k, 1] * step, transfers[k, 2], transfers[k, 3])
             output = (output - offset) * kept + offset + step + transfers[k, 4] * noise[n, k]
             residues[n, k] = output
             bit = int(output >= 0) if codes[n] < 0 else codes[n] >> (BITS - 1 - k) & 1
             code, drive = 2 * code + bit, -held if bit else held
+            summing = offsets[n, min(k + 1, BITS - 1)]
             held = held * division + (summing if bit else -summing) * (1 - division)
         codes[n] = code
 
@@ -84,7 +109,7 @@ class Adc:
 
     def __init__(self, params: Params, seed: int) -> None:
         c1, c2, c3, c4 = map(float, capacitors(params, seed))
-        amplify = _transfer(params, c4, c3, 1.5, LARGEST_BIAS, 1 / c4)
+        amplify = _transfer(params, c4, c3, 1.0 if params.store else 1.5, LARGEST_BIAS, 1 / c4)
         steps = [_transfer(params, c1 * c2 / (c1 + c2), c3, 0.5, bias, 9 / (8 * c2)) for bias in STEP_BIAS]
         injected = 1 + params.injection / (2 * params.unit)
         self._transfers = np.array([amplify, *(step._replace(gain=step.gain * injected) for step in steps)])
@@ -92,8 +117,11 @@ class Adc:
         offset = params.offset + params.comparator_offset * stream(seed, "comparator").standard_normal()
         reference_noise = params.ktc * math.sqrt(2 * kt(params.temperature) / c1)
         # C2 is emptied against the common mode, so each step moves the amplifier's offset onto C3 again.
-        summing = params.ota_offset * stream(seed, "amplifier").standard_normal()
-        self._chip = (params.reference, reference_noise, c1 / (c1 + c2), kept, offset, summing)
+        (left, self._store_noise), draws = zeroing(params), stream(seed, "amplifier").standard_normal(2)
+        raised = params.stepped_bias * (np.array([LARGEST_BIAS, *STEP_BIAS]) > STEP_BIAS[-1])
+        self._offsets = left * params.ota_offset * draws[0] + raised * params.ota_step_offset * draws[1]
+        self._chip = (params.reference, reference_noise, c1 / (c1 + c2), kept, offset)
+        self._stored = stream(seed, "store")
         self._noise, self._range = stream(seed, "noise"), params.reference / params.gain
 
     def residues(self, volts: Floats, forced: Ints | None = None) -> tuple[Ints, Floats]:
@@ -106,6 +134,7 @@ class Adc:
             volts,
             self._noise.standard_normal((len(volts), BITS + 1)),
             self._transfers,
+            self._offsets + self._store_noise * self._stored.standard_normal((len(volts), 1)),
             self._chip,
             codes,
             residues,

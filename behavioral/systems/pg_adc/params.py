@@ -14,6 +14,7 @@ class Params:
     unit: float = design(100e-15, "F", "C1, C2, C3 and each unit of C4")
     parasitic: float = design(0.0, "F", "At each input of the amplifier")
     load: float = design(0.0, "F", "At each output of the amplifier")
+    store: float = design(0.0, "F", "Holds the amplifier's offset, in series with each input; 0 for none")
     stepped_bias: bool = design(True, "", "Bias in steps of 4, 2 and 1; else 4 throughout")
     temperature: float = design(27.0, "°C", "For kT/C")
 
@@ -47,6 +48,9 @@ class Params:
         cell="folded_cascode_ota",
     )
     ota_offset: float = error(0.0, "V", "σ, at its input", source="ota_offset", cell="folded_cascode_ota")
+    ota_step_offset: float = error(
+        0.0, "V", "σ of what a higher bias step adds to it", source="ota_offset", cell="folded_cascode_ota"
+    )
     ktc: bool = error(False, "", "Thermal noise of the switches", source="ktc", cell="pg_adc_core")
     offset: float = error(0.0, "V", "Systematic, at the comparator", source="offset", cell="pg_adc_core")
     comparator_offset: float = error(0.0, "V", "σ", source="comparator", cell="latch_comparator")
@@ -67,6 +71,7 @@ PAPER = {
     "ota_current": Value(140e-9, "assumed", "twice its 70 nA"),
     "ota_excess_noise": Value(2.0, "assumed", "a folded cascode"),
     "ota_offset": Value(0.0, "assumed", "the text leaves it out"),
+    "ota_step_offset": Value(0.0, "assumed", "the text leaves it out"),
     "ktc": Value(True, "text"),
     "comparator_offset": Value(0.33e-3, "assumed", "its bound of 1 mV, taken as 3σ"),
     "ota_power": Value(605e-9, "text"),

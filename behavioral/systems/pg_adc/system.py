@@ -27,7 +27,8 @@ class PgAdc(System[Params]):
 
     def plan(self, params: Params) -> Plan:
         require_positive(params, "fs reference unit ota_gain ota_gm ota_current")
-        require_positive(params, "parasitic load mismatch ota_offset comparator_offset", or_zero=True)
+        require_positive(params, "parasitic load store mismatch", or_zero=True)
+        require_positive(params, "ota_offset ota_step_offset comparator_offset", or_zero=True)
         if not 1 <= params.gain <= 8:
             raise InputError(f"gain={params.gain}: it must be from 1 to 8")
         if params.ota_excess_noise < -1:
