@@ -94,7 +94,8 @@ class Run:
     def unquantized(self, p: Params) -> Floats:
         """The output, had the counters read fractions of a count too."""
         count = p.gain_word * p.lsb / 2**FRACTION
-        return self.volts + count * np.diff(self.uncounted, prepend=self.uncounted[0])
+        fractions: Floats = count * np.diff(self.uncounted, prepend=self.uncounted[0])
+        return self.volts + fractions
 
 
 def _thinned(circuit: Circuit) -> Circuit:

@@ -28,7 +28,8 @@ def missed(study):
     return {name for name, metric in study_metrics(study).items() if not metric.passed}
 
 
-def test_the_loop_locks_takes_a_step_and_keeps_the_summing_nodes_charge(tmp_path):
+def test_the_loop_locks_takes_a_step_and_keeps_the_summing_nodes_charge(tmp_path, monkeypatch):
+    monkeypatch.setattr(vco_adc, "STEPS_PER_DELAY", 2.88)  # For speed; jitter has a test of its own.
     choice = choose("vco_adc", "cosim", {"params": "ideal", "out": tmp_path, "settings": {"kvco": 60e6}})
     with open_session(choice, vco_adc.FEWEST_SAMPLES) as session:
         (study,) = vco_adc.run(session)
