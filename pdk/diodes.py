@@ -22,6 +22,10 @@ SCALED_ABOVE = 1e9
 
 #: In Ω·µm². ngspice finds the current in a smaller resistance from two voltages that differ in their last bits.
 LEAST_RESISTANCE = 1e-6
+#: A sidewall graded less than this has all but the same capacitance at any bias, whatever its potential `php`.
+FLAT_GRADING = 0.001
+#: Volts. At a forward bias of half of `php`, ngspice's sidewall charge jumps, and a transient may stall there.
+FAR_POTENTIAL = 2.0
 _WRAPPER = "__sized"
 
 
@@ -107,6 +111,8 @@ def _sized(block: Block) -> Block | None:
         "ibv": f"{{({ibv}) * sized_area}}",
         "rs": f"{{({rs}) < {LEAST_RESISTANCE:g} ? 0 : ({rs})}}",
     }
+    if (grading := spice_number(values.get("mjsw", ""))) is not None and grading < FLAT_GRADING:
+        values["php"] = f"{FAR_POTENTIAL:g}"
     model = " ".join((*head, *(f"{key}={text}" for key, text in values.items())))
     cards = [card for card in block.cards if card not in (diode, models[0])]
     cards += [diode._replace(text=text) for text in (*sizes, model)]

@@ -16,7 +16,7 @@ from skyloom.base.expressions import Expression, ExpressionError, Node, fold, un
 from skyloom.base.spice_text import Card
 from skyloom.base.spice_tree import Block, Scope
 from skyloom.pdk.bins import bounds, chosen_bin, is_binned, size_range
-from skyloom.pdk.diodes import LEAST_RESISTANCE, rectangle
+from skyloom.pdk.diodes import FAR_POTENTIAL, FLAT_GRADING, LEAST_RESISTANCE, rectangle
 from skyloom.pdk.library import Draw, gaussian, library
 from skyloom.pdk.standard_cells import find_standard_cell
 
@@ -197,6 +197,8 @@ def _model(name: str, cards: Sequence[Card], scope: Scope, sizes: Mapping[str, E
     numbers = {key: scope.value(text) for key, text in texts.items()}
     if kind == "d" and isinstance(ohms := numbers.get("rs"), float) and ohms < LEAST_RESISTANCE:
         numbers["rs"] = 0.0
+    if kind == "d" and isinstance(grading := numbers.get("mjsw"), float) and grading < FLAT_GRADING:
+        numbers["php"] = FAR_POTENTIAL
     values = _Values.of(numbers)
     return _Model(f"{name}_{hashlib.sha256(values.known.encode()).hexdigest()[:10]}", kind, values)
 

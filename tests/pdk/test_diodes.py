@@ -12,7 +12,7 @@ from skyloom.base.errors import InputError
 from skyloom.flows.bench_subject import BenchSubject
 from skyloom.schematics.spice_reader import read_circuit
 from skyloom.schematics.spice_writer import DIODE_WARNING, export_warnings
-from skyloom.sim.analyses import Op
+from skyloom.sim.analyses import Op, Tran
 from skyloom.sim.conditions import Condition
 from skyloom.sim.lab import Lab
 
@@ -119,6 +119,20 @@ def test_a_cells_diode_carries_its_small_current_with_its_anode_off_ground(engin
     tb = Lab(c, Condition(temp=30), engine).testbench().options(reltol=1e-7, gmin=1e-18, abstol=1e-20)
     source = tb.voltage("a", VOLTS)
     assert tb.run(Op()).current(source)[0] == pytest.approx(current(2, 6), rel=1e-4, abs=0)
+
+
+def test_an_antenna_diodes_charge_does_not_jump_as_its_net_undershoots(engine, tmp_path):
+    """With the card's own `php`, it jumps at 0.1 V by a ninth of this ramp's charge."""
+    c, ramp = Circuit("junction", "a vss"), "pwl(0 0 1n 0.2)"
+    c.add("diode", Diode(w=1, l=2), anode="a", cathode="vss")
+    tb = Lab(c, Condition(temp=30), engine).testbench()
+    source = tb.voltage("a", wave=ramp)
+    waves = tb.run(Tran(1e-9, 1e-12))
+    line = f"x1 a 0 {DIODE} area=2 perim=6\nvb b 0 {ramp}\nx2 b 0 {DIODE} area=2 perim=6"
+    users = measure(engine, tmp_path, line, "tran 1p 1n\nmeas tran charge integ i(vb)")["charge"]
+    bottom = 2 * CJ * 0.729 * (1 - (1 - 0.2 / 0.729) ** 0.56) / 0.56
+    found = [1e-9 * waves.mean(waves.current(source)), -users]
+    assert found == pytest.approx([bottom + 6 * CJSW * 0.2] * 2, rel=0.005, abs=0)
 
 
 @dataclass(frozen=True)
