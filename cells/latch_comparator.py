@@ -100,6 +100,10 @@ class LatchComparator(Cell):
         # On longer steps the solver rings about the rails by a few millivolts, which the ratings count.
         return replace(self._bench(lab), steps=250).decision(1e-3)
 
+    def running_power(self, lab: Lab) -> float:
+        """On inputs as large as most of a conversion's are, which no offset from wiring keeps from a decision."""
+        return self._bench(lab).decision(OVERDRIVES[-1])["power"]
+
     @bench("offset", flows=("sim", "mc"))
     def offset(self, lab: Lab) -> dict[str, float]:
         return {"offset": self._bench(lab).offset(1e-3)}

@@ -84,8 +84,8 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
         cycle += 2 + len(signs)
     put(cycle + 0.5, add=0, sub=0)  # It ends with the clock low, so that the comparator stays as it is.
     halves = np.arange(1, 2 * cycle + 2)
-    for half in halves:
-        put(half / 2, clk=half % 2 == 0)
+    for edge in halves.tolist():
+        put(edge / 2, clk=edge % 2 == 0)
     edges = PERIOD / 2 * halves
     _restart(tb, "mark", edges, RESTARTS)
     if supply >= max(SUPPLIES_1V8):
