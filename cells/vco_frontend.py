@@ -7,6 +7,7 @@ import numpy as np
 
 from skyloom.base.params import param
 from skyloom.cells.base import Cell, bench
+from skyloom.cells.benches.dac_glitches import Glitches, glitches
 from skyloom.cells.benches.oscillator import (
     GUESSED_SWING,
     TAP_LOAD,
@@ -37,8 +38,8 @@ from skyloom.sim.testbench import Testbench, pwl
 BITS = tuple(f"d{k}" for k in range(len(DAC_WEIGHTS)))
 TAPS = (*OUTPUTS[0], *OUTPUTS[1])
 INPUT_UNITS = 8
-TEST_INPUT, SMALL_INPUT = 15e-3, 1e-3
-EDGE, DAC_LAG, DAC_SETTLING = 1e-9, 20e-9, 60e-9
+TEST_INPUT = 15e-3
+EDGE, DAC_LAG = 1e-9, 20e-9
 CASCODE_DROP = 0.5
 """Volts: the least that a running level shifter's cascode keeps from its input device, at sf and 85 °C."""
 UPSET = 0.3
@@ -234,36 +235,14 @@ class VcoFrontend(Cell):
             "power": standing + self._swap(lab)[1] * SAMPLE_RATE,
         }
 
-    def dac_skews(self, lab: Lab) -> tuple[float, ...]:
-        """Seconds by which each element acts later when its bit rises than when it falls, on edges of `EDGE`.
+    def dac_glitches(self, lab: Lab) -> Glitches:
+        """On edges of 1 ns that all come at once."""
 
-        Equal elements trade places in pairs and trade back, as they do in the loop, which leaves only glitches.
-        The charge that these send to the rings is that of an input of half the skew times each step that toggled.
-        """
-        steps, tb = self.weights(lab), self._without_rings(lab).initial({"sump": 0.0, "sumn": 0.0})
-        starts = {weight: (2 * k + 1) * DAC_SETTLING for k, weight in enumerate(sorted(set(DAC_WEIGHTS)))}
-        toggled = dict.fromkeys(starts, 0.0)
-        for weight, there in starts.items():
-            first, back = DAC_WEIGHTS.index(weight), there + DAC_SETTLING
-            for k in range(first, first + DAC_WEIGHTS.count(weight) // 2 * 2):
-                a, b = (0.0, lab.supply) if k % 2 else (lab.supply, 0.0)
-                tb.voltage(BITS[k], wave=pwl([(there, a), (there + EDGE, b), (back, b), (back + EDGE, a)]))
-                toggled[weight] += 2 * steps[f"w{k}"]
-        done = (2 * len(starts) + 1) * DAC_SETTLING
-        tb.voltage("diff", wave=pwl([(done, 0), (done + EDGE, SMALL_INPUT)]))
-        tb.options(reltol=1e-5, trtol=1, chgtol=1e-16, bypass=0)
-        waves = tb.run(Tran(done + 2 * DAC_SETTLING, EDGE / 2))
-        plus, minus = (waves.current(f"v{ring.top}") for ring in find_rings(lab.circuit, "vco."))
+        def emptied() -> Testbench:
+            return self._without_rings(lab).initial({"sump": 0.0, "sumn": 0.0})
 
-        def mean(end: float, share: float = 0.1) -> float:
-            return waves.mean(plus - minus, end - share * DAC_SETTLING, end)
-
-        gm, skews = (mean(done + 2 * DAC_SETTLING) - mean(done)) / SMALL_INPUT, {}
-        for weight, there in starts.items():
-            ends = there + DAC_SETTLING, there + 2 * DAC_SETTLING
-            charge = DAC_SETTLING * sum(mean(end, 1) - mean(end) for end in ends)
-            skews[weight] = float(2 * charge / gm / toggled[weight])
-        return tuple(skews[weight] for weight in DAC_WEIGHTS)
+        found, meters = self.weights(lab), [f"v{ring.top}" for ring in find_rings(lab.circuit, "vco.")]
+        return glitches(lab, emptied, meters, DAC_WEIGHTS, [found[f"w{k}"] for k in range(len(BITS))])
 
     def _swap(self, lab: Lab) -> tuple[float, float]:
         """Chop a full-scale input once, and turn the whole DAC over: the input's ohms, and joules from `vref`.

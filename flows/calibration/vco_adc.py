@@ -58,12 +58,10 @@ def calibrate(lab: Lab) -> dict[str, Value]:
         "vi_offset": offset_sigma(lab, pair, 30),
         "chop_offset": chopper.value(chopper["offset"], "offset"),
         "switch_noise": chopper.value(np.sqrt(8 * kt(lab.temp) * chopper["ron"]), "ron"),
-        "dac_skews": Value(
-            cell.dac_skews(lab_for(lab, cell)),
-            "simulated",
-            f"{cell.name} ({_view(lab)}), dac_skews: the glitches when equal elements trade places",
-        ),
     }
+    note = f"{cell.name} ({_view(lab)}), dac_glitches: elements of equal weight trade places"
+    for name, found in cell.dac_glitches(lab_for(lab, cell))._asdict().items():
+        values[f"dac_{name}"] = Value(found, "simulated", note)
     values |= _dac(lab, front) | _noise(lab, pair, vco) | _digital_power(front["f0"], lab.supply)
     word = replace(NOMINAL, kvco=front["kvco"], attenuation=front["attenuation"], lsb=_step(front)).gain_word
     return values | {"gain": front.value(word, "kvco", "attenuation")}

@@ -253,6 +253,23 @@ def _judged(p: Params, runs: list[Run]) -> tuple[float, Floats, Floats]:
     return float(gain), errors, floor
 
 
+def _unquantized(p: Params, runs: list[Run]) -> tuple[float, float]:
+    """Rms of the unquantized error in the band, and of the line at the chopping frequency less twice the tone.
+
+    That line and its neighbours are fitted out where they lie above the band: a short record would leak them in.
+    """
+    tone, count = SYSTEM.plan(p).frequency, len(runs[0].volts) - COMPARED_FROM
+    lines = np.array([p.fs / p.chop_period - k * tone for k in (2, 1, 0)] + [tone])
+    angles, root = 2 * np.pi * np.outer(np.arange(count) / p.fs, lines), np.sqrt(hann(count))[:, None]
+    basis = np.c_[np.cos(angles), np.sin(angles), np.ones(count)]
+    volts = np.array([each.unquantized(p)[COMPARED_FROM:] for each in runs]).T
+    fitted = np.linalg.lstsq(basis * root, volts * root)[0]
+    outside = np.r_[np.tile((lines > p.band) | (lines == tone), 2), True]
+    rest = np.mean([power_spectrum(each) for each in (volts - basis[:, outside] @ fitted[outside]).T], axis=0)
+    line = np.mean(fitted[0] ** 2 + fitted[len(lines)] ** 2) / 2
+    return float(rest[np.fft.rfftfreq(count, 1 / p.fs) <= p.band].sum() ** 0.5), float(line**0.5)
+
+
 def compare_tone(p: Params, circuits: list[Run], models: list[Run]) -> Study:
     """Gain and error power on the tone."""
     count = len(circuits[0].volts) - COMPARED_FROM
@@ -275,15 +292,16 @@ def compare_tone(p: Params, circuits: list[Run], models: list[Run]) -> Study:
         _judged(p, [replace(each, volts=each.unquantized(p)) for each in runs])[1]
         for runs in (circuits, models)
     )
-    ours, theirs, our_rest, their_rest = (
-        float(each[at <= p.band].sum()) ** 0.5 for each in (powers[0], model_powers[0], fine, model_fine)
-    )
+    ours, theirs = (float(each[at <= p.band].sum()) ** 0.5 for each in (powers[0], model_powers[0]))
+    (our_rest, our_line), (their_rest, their_line) = _unquantized(p, circuits), _unquantized(p, models)
     figures |= {
         "in_band": Figure(ours, "V"),
         "model_in_band": Figure(theirs, "V"),
         "in_band_difference": Figure(2 * db(ours / theirs), "dB", max=BAND_SCATTER),
         "unquantized": Figure(our_rest, "V", max=theirs / 2),
         "model_unquantized": Figure(their_rest, "V"),
+        "sideband": Figure(our_line, "V"),
+        "model_sideband": Figure(their_line, "V"),
     }
     shown = {"circuit": circuits[0], "model": models[0]}
     spectra = {
@@ -302,7 +320,8 @@ def compare_tone(p: Params, circuits: list[Run], models: list[Run]) -> Study:
         f"are means over {MODEL_RUNS} starting phases. The residue leaves out {GLITCH * 1e9:.0f} ns after each "
         "switching of the DAC. The band holds only a few bins, so its quantization noise scatters by 2 dB. "
         "The unquantized error is free of that: it adds back the fractions of a count, from the times of the taps' "
-        "edges. It may be half of the model's error in the band, which would add 1 dB.",
+        "edges. It may be half of the model's error in the band, which would add 1 dB. It leaves out the "
+        "chopper's sidebands above the band. The sideband given is at the chopping frequency less twice the tone.",
         figures,
         [
             Chart("Time (s)", "Output (V)", outputs),

@@ -81,6 +81,22 @@ def test_glitches_go_with_the_elements_that_toggle_and_chopping_makes_them_rippl
     assert (chopped[4:16].mean() - chopped[20:].mean()) / 2 == pytest.approx(expected, rel=0.1)
 
 
+def test_crowding_and_delays_give_the_glitches_of_their_closed_forms():
+    """Near 95 steps, four or five top elements toggle at every sample, and up to 62 steps of the pairs."""
+    still = replace(IDEAL, chop_period=0)
+    volts = np.minimum(np.arange(2 * 4608) / 512, 1) * 15.5 * still.lsb
+
+    def added(**errors):
+        changed, plain = (SYSTEM.start(p, 1).convert(volts).volts for p in (replace(still, **errors), still))
+        return changed - plain
+
+    skews = (0.0,) * 10 + (16e-9,) * 5
+    alone, crowded = (added(dac_skews=skews, dac_crowding=k)[512:].mean() for k in (0, 0.005))
+    assert 1 + 0.005 * 128 < crowded / alone < 1 + 0.005 * 222
+    # A delay that all share leaves the DAC behind by that time, over the whole of the ramp.
+    assert added(dac_delays=(1e-6,) * 15).sum() / still.fs == pytest.approx(1e-6 * volts[-1], rel=0.15)
+
+
 def test_seeded_and_the_same_in_any_blocks():
     volts = 0.1 * np.sin(np.arange(4000) / 300)
     p = replace(PAPER, dac_skews=(1e-9,) * len(PAPER.weights))

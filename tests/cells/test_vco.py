@@ -171,7 +171,9 @@ def test_the_dac_s_skews_give_the_glitches_of_rotating_elements(engine):
         tb.voltage(bit, wave=pwl(edges))
     waves, found = tb.run(Tran(6 * hold, 0.5e-9)), cell.weights(lab)
     area = 6 * hold * waves.mean(waves.across("sump", "sumn")) / found["attenuation"]
-    assert area == pytest.approx(20 * found["w10"] * cell.dac_skews(lab)[10] / 2, rel=0.1)
+    skews, delays, crowding = cell.dac_glitches(lab)
+    assert area == pytest.approx(20 * found["w10"] * skews[10] * (1 + 4 * 32 * crowding) / 2, rel=0.1)
+    assert delays[0] == 0 < delays[8] < delays[10] < 5e-9  # A driver is slower on a larger capacitor.
     assert area < -0.5e-9
 
 

@@ -56,6 +56,15 @@ def test_the_comparison_finds_a_planted_gain_error_or_noise(gain, noise, expecte
     assert missed(vco_adc.compare_tone(Params(), [replace(chip, volts=volts)], models)) == expected
 
 
+@pytest.mark.parametrize(("hertz", "expected", "sideband"), [(5250, set(), 5e-6), (2750, {"unquantized"}, 0)])
+def test_a_planted_line_counts_only_within_the_band(hertz, expected, sideband):
+    chip, *models = vco_adc.model_runs(Params(), vco_adc.DRIVES[1], vco_adc.RECORD, 1)
+    line = 5e-6 * np.sqrt(2) * np.sin(2 * np.pi * hertz / Params().fs * np.arange(vco_adc.RECORD))
+    study = vco_adc.compare_tone(Params(), [replace(chip, volts=chip.volts + line)], models)
+    assert missed(study) & {"unquantized"} == expected
+    assert study.figures["sideband"].value == pytest.approx(sideband, abs=1e-6)
+
+
 def test_the_unquantized_output_of_the_ideal_model_is_its_input():
     p, drive = Params(kvco=45e6 / Params().loop_gain), vco_adc.DRIVES[0]
     chip = vco_adc.model_runs(p, drive, 64, 1)[0]

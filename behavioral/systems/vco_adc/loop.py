@@ -12,7 +12,7 @@ from skyloom.behavioral.system import Conversion
 from skyloom.behavioral.systems.vco_adc.logic import CHOP, CLIPPED, ELEMENTS, Logic, reset, step
 from skyloom.behavioral.systems.vco_adc.params import FRACTION, LINEAR_SPAN, Params
 
-PHASE_P, PHASE_N, LEAKED, CHOP_BEFORE, ELEMENTS_BEFORE = range(5)
+PHASE_P, PHASE_N, LEAKED, CHOP_BEFORE, PINS_BEFORE = range(5)
 RESIDUE, COUNT_ERROR, UNCOUNTED = range(3)
 OVERLOAD = 4 * LINEAR_SPAN  # a residue beyond this is outside what the V/I was characterised for
 
@@ -32,7 +32,9 @@ class Analog(NamedTuple):
     rest: Floats  # frequency of each ring
     taps: Floats
     steps: Floats  # each DAC element, in input volts
-    glitches: Floats  # volt-seconds on the summing nodes, at either edge of each element's pin
+    skews: Floats
+    delays: Floats
+    crowding: float  # for each volt of steps that toggle
     state: Floats
 
 
@@ -62,7 +64,9 @@ class Loop:
             rest=p.f0 * (1 + p.ring_mismatch * stream(seed, "rings").standard_normal(2)),
             taps=np.concatenate(taps),
             steps=steps,
-            glitches=p.attenuation * steps * np.array(p.dac_skews or 0.0) / 2,
+            skews=np.zeros(len(steps)) + (p.dac_skews or 0.0),
+            delays=np.zeros(len(steps)) + (p.dac_delays or 0.0),
+            crowding=p.dac_crowding / p.lsb,
             state=np.array([*stream(seed, "phase").random(2), stored, 1.0, self._logic.registers[ELEMENTS]]),
         )
         self._noises = (
@@ -113,6 +117,18 @@ def _read_counter(count: int, since: float, window: float, gray: bool, mask: int
 
 
 @compiled
+def _glitch(a: Analog, before: int, pins: int) -> float:
+    """The volt-seconds, as at the input, that the DAC adds as its pins change."""
+    toggled = skewed = delayed = 0.0
+    for k in range(len(a.steps)):
+        change = a.steps[k] * ((pins >> k & 1) - (before >> k & 1))
+        toggled += abs(change)
+        skewed += abs(change) * a.skews[k] / 2
+        delayed += change * a.delays[k]
+    return skewed * (1 + a.crowding * toggled) + delayed
+
+
+@compiled
 def _run(a: Analog, logic: Logic, volts: Floats, noise: Floats, codes: Ints, traces: Floats) -> int:
     """Fill `codes` and `traces`, and count the samples at which the DAC or the V/I clipped, or a counter lapped."""
     s, taps, mask = a.state, len(a.taps) // 2, logic.mask
@@ -123,12 +139,11 @@ def _run(a: Analog, logic: Logic, volts: Floats, noise: Floats, codes: Ints, tra
         # The second half of one sample, then the first half of the next, with the counts read between them.
         chop = 2.0 * logic.registers[CHOP] - 1
         # The pins are the elements, inverted while the chopping clock is low.
-        toggled = logic.registers[ELEMENTS] ^ int(s[ELEMENTS_BEFORE]) ^ -int(chop != s[CHOP_BEFORE])
-        s[ELEMENTS_BEFORE] = logic.registers[ELEMENTS]
-        fed = kick = 0.0
+        pins = logic.registers[ELEMENTS] ^ -int(chop < 0)
+        kick, s[PINS_BEFORE] = a.attenuation * _glitch(a, int(s[PINS_BEFORE]), pins), pins
+        fed = 0.0
         for k in range(len(a.steps)):
             fed += a.steps[k] * ((logic.registers[ELEMENTS] >> k & 1) - 0.5)
-            kick += a.glitches[k] * (toggled >> k & 1)
         s[LEAKED] += noise[4, n]
         for half in range(2):
             signal = volts[2 * n + half] + noise[0, n]

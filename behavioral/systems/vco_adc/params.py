@@ -83,6 +83,20 @@ class Params:
     dac_skews: tuple[float, ...] = error(
         (), "s", "how much later each element rises than it falls", source="dac_glitch", cell="vco_frontend"
     )
+    dac_delays: tuple[float, ...] = error(
+        (),
+        "s",
+        "how much later each element acts than the smallest",
+        source="dac_glitch",
+        cell="vco_frontend",
+    )
+    dac_crowding: float = error(
+        0.0,
+        "1/LSB",
+        "growth of the skews with all that toggles at once",
+        source="dac_glitch",
+        cell="vco_frontend",
+    )
 
     @property
     def weights(self) -> Floats:

@@ -34,7 +34,7 @@ class VcoAdc(System[Params]):
             raise InputError(f"chop_period={params.chop_period} must be even, for two equal phases")
         if params.top_code <= 4 * HEADROOM:
             raise InputError(f"a DAC of {params.top_code} steps is too coarse: raise dac_pairs or dac_top")
-        for name in ("dac_errors", "dac_trims", "dac_skews"):
+        for name in ("dac_errors", "dac_trims", "dac_skews", "dac_delays"):
             if len(given := getattr(params, name)) not in (0, len(params.weights)):
                 raise InputError(f"{name} has {len(given)} values, for {len(params.weights)} DAC elements")
         return Plan(
