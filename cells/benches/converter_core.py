@@ -1,4 +1,4 @@
-"""INL and DNL of the charge-halving ADC, from two conversions and four lone amplifications.
+"""INL and DNL of the charge-halving ADC, from two conversions and five lone amplifications.
 
 A ramp would take a thousand conversions at each corner. But charge is conserved on C3, so the residue before
 any decision is the amplified input less the steps so far, and a code begins where that residue is zero.
@@ -202,25 +202,25 @@ class Transfer(NamedTuple):
 
 def transfer(lab: Lab, tb: Testbench) -> Transfer:
     """Measure the core, which `tb` has powered up."""
-    lone = [Sample(8, 0.5), Sample(8, -0.98), Sample(8, 0.98), Sample(1, 0.5)]
-    samples = [*lone, *OPPOSITES]
+    # The first sample is 0.2 LSB off, and is not used. Nor may two lone ones in a row have a gain of 8.
+    samples = [Sample(1, 0), Sample(8, 0.5), Sample(1, 0.5), Sample(8, 0.98), *OPPOSITES, Sample(8, -0.98)]
     strobes = drive(tb, lab.supply, samples)
     tb.save(PAIR_SOURCE)
     quiet = strobes[-1][-1] + 0.7 * PERIOD
     tb.current("outp", wave=staircase(0, [(quiet, NUDGE)]), source="outn")
     probe = _Probe(tb.run(Tran(quiet + PERIOD / 4, PERIOD / STEPS)), lab.supply, quiet)
-    whole, firsts = np.array(strobes[-2:]), np.array([times[0] for times in strobes])
+    whole, firsts = np.array(strobes[-3:-1]), np.array([times[0] for times in strobes])
     weighing = probe.weighing(whole)
     charges, amplified = probe.seen(weighing), probe.seen(probe.weighing(firsts))
     # The store fills over the first samples, which moves them by the gain less one. A running chip's is steady.
-    stored = probe.read(GATE, firsts) - probe.read(SUM, firsts)
+    stored = probe.read(GATE, firsts - PERIOD) - probe.read(SUM, firsts - PERIOD)
     amplified += (np.array([sample.gain for sample in samples]) - 1) * (stored - stored[-1])
     probe.check_decisions(whole, charges)
     inputs, deciding = probe.read(SUM, whole[:, 1:]), probe.read(SUM, weighing)
-    steps = identify(samples[-2].signs, charges, inputs, deciding, probe.closed_gain)
+    steps = identify(OPPOSITES[0].signs, charges, inputs, deciding, probe.closed_gain)
     levels, thresholds = steps.thresholds(), {}
     for gain in GAINS:
-        chosen = [index for index, sample in enumerate(samples) if sample.gain == gain]
+        chosen = [index for index, sample in enumerate(samples) if sample.gain == gain and sample.share]
         thresholds[gain] = inputs_for(levels, [samples[index].share for index in chosen], amplified[chosen])
     return Transfer(thresholds, steps, _power(probe.waves, lab.supply, *whole[:, -1]), probe.waves)
 
@@ -272,7 +272,7 @@ def linearity(lab: Lab, tb: Testbench) -> dict[str, float]:
         lab.plot(name, 1 + np.arange(2**BITS - 1 - index), curves, ("Code", ""), (name, "LSB"))
     level = (waves["outp"] + waves["outn"]) / 2 - COMMON_MODE
     curves = {"residue": waves.across("outp", "outn"), "mean less vcm": level}
-    lab.plot("Four amplifications and two conversions", waves.x, curves, ("Time", "s"), ("Output", "V"))
+    lab.plot("Five amplifications and two conversions", waves.x, curves, ("Time", "s"), ("Output", "V"))
     lab.note("INL and DNL follow from the measured weight of each step, without noise.")
     ideal = np.arange(1, 2**BITS) / 2 ** (BITS - 1) - 1
     lines = {gain: np.polyfit(levels, ideal, 1) for gain, levels in thresholds.items()}

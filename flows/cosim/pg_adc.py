@@ -23,8 +23,8 @@ SAMPLES, FEWEST_SAMPLES = 64, 2
 FIXED = ("fs", "gain", "stepped_bias")
 GAINS = (1, 8)
 PLANTED = 0.03
-STEPS = 50
-"""Time steps in a clock period. On much longer ones the solver turns the comparator's latch round."""
+STEPS = 130
+"""Time steps in a clock period. On 50, the solver turns the comparator's latch round on residues of up to 0.5 LSB."""
 Level = tuple[int, float]
 """A gain, and the input in volts."""
 
@@ -95,9 +95,12 @@ def run(session: Session) -> Iterator[Study]:
     levels = [(gain, float(share) * FULL_SCALE / gain) for gain in GAINS for share in shares(session.samples)]
     core, params = configured_core(session.cell), session.params
     session.expect(2 * len(levels))
-    yield compare("sound", levels, convert(session, core, levels, "sound"), params)
+    sound, planted = session.side_by_side(
+        lambda record: convert(session, core, levels, *record), [("sound", 0.0), ("planted", PLANTED)]
+    )
+    yield compare("sound", levels, sound, params)
     told = replace(params, c1_error=(1 + params.c1_error) * (1 + PLANTED) - 1)
-    yield compare("planted", levels, convert(session, core, levels, "planted", PLANTED), told, params)
+    yield compare("planted", levels, planted, told, params)
 
 
 def compare(

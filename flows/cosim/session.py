@@ -53,7 +53,8 @@ class Session:
 
     def lab(self, cell: Cell) -> cell_lab.Lab:
         """The cell at the user's corner, before or after layout. Its `testbench()` is an empty bench."""
-        return lab_for(self._lab, cell)
+        with self._lock:  # Loops that run side by side lay the cell out one after the other.
+            return lab_for(self._lab, cell)
 
     def expect(self, samples: int) -> None:
         """Say how many calls of `record` there will be, for the time left."""
