@@ -39,6 +39,8 @@ PAIR_SOURCE, CONDUCTING = "analog.comparator.common", 0.6
 """The comparator is about to weigh its input, and has not yet kicked it, when this net falls to this voltage."""
 SOONEST = 20e-9
 """After a rise of the clock, for a comparator that does not wait."""
+CHANGE = 0.1
+"""Periods into a sample's last decision at which the next sample's input and gain are set."""
 CLEAR = 30e-3
 """A residue that the comparator must get right even on this bench's time steps, too long for its latch."""
 
@@ -73,8 +75,8 @@ def drive(tb: Testbench, supply: float, samples: Sequence[Sample]) -> list[Vecto
     cycle = 0
     for gain, share, signs in samples:
         half = share * FULL_SCALE / gain / 2
-        put(cycle + 0.1, inp=COMMON_MODE + half, inn=COMMON_MODE - half)
-        put(cycle + 0.1, **{f"g{bit}": gain - 1 >> bit & 1 for bit in range(3)})
+        put(cycle + CHANGE, inp=COMMON_MODE + half, inn=COMMON_MODE - half)
+        put(cycle + CHANGE, **{f"g{bit}": gain - 1 >> bit & 1 for bit in range(3)})
         put(cycle + 0.5, amp=1, b2=1, b4=1, add=0, sub=0)
         put(cycle + 2, amp=0, b4=0)
         for step, sign in enumerate(signs):
@@ -210,8 +212,10 @@ def transfer(lab: Lab, tb: Testbench) -> Transfer:
     tb.current("outp", wave=staircase(0, [(quiet, NUDGE)]), source="outn")
     probe = _Probe(tb.run(Tran(quiet + PERIOD / 4, PERIOD / STEPS)), lab.supply, quiet)
     whole, firsts = np.array(strobes[-3:-1]), np.array([times[0] for times in strobes])
-    weighing = probe.weighing(whole)
-    charges, amplified = probe.seen(weighing), probe.seen(probe.weighing(firsts))
+    # A last decision is read before the gain's pins switch: a running chip's stand still.
+    latest = np.array([times[-1] for times in strobes]) + CHANGE * PERIOD
+    weighing = np.minimum(probe.weighing(whole), latest[-3:-1, None])
+    charges, amplified = probe.seen(weighing), probe.seen(np.minimum(probe.weighing(firsts), latest))
     # The store fills over the first samples, which moves them by the gain less one. A running chip's is steady.
     stored = probe.read(GATE, firsts - PERIOD) - probe.read(SUM, firsts - PERIOD)
     amplified += (np.array([sample.gain for sample in samples]) - 1) * (stored - stored[-1])
