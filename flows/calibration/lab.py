@@ -107,6 +107,11 @@ class Lab:
         self.unused_settings = set(settings)
         self._settings, self._supplies = settings, supplies
 
+    @property
+    def view(self) -> str:
+        """What the cells are simulated as, for the note on a value."""
+        return "extracted" if self.post_layout else "schematic"
+
     def cell(self, target: str | Cell, **settings: object) -> Cell:
         """A built-in cell with the recipe's settings and then the user's.
 

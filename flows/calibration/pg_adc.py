@@ -48,7 +48,7 @@ def configured_core(cell: Callable[..., Cell]) -> PgAdcCore:
 
 def calibrate(lab: Lab) -> dict[str, Value]:
     core = lab.measure(cell := configured_core(lab.cell))
-    ota, view = lab.measure(cell.ota), "extracted" if lab.post_layout else "schematic"
+    ota = lab.measure(cell.ota)
     deciding = cell.comparator.running_power(lab_for(lab, cell.comparator))
     unit, mismatch = unit_capacitor(lab, cell.unit)
     excess = 3 * ota["gm"] * ota["noise"] ** 2 / (16 * kt(lab.temp)) - 1
@@ -70,12 +70,14 @@ def calibrate(lab: Lab) -> dict[str, Value]:
         "ota_step_offset": offset_sigma(lab, cell.ota, 60, "step_offset"),
         "comparator_offset": offset_sigma(lab, cell.comparator),
         "ota_power": ota.value(ota["power"], "power"),
-        "comparator_power": Value(deciding, "simulated", f"{cell.comparator.name} ({view}), running_power"),
+        "comparator_power": Value(
+            deciding, "simulated", f"{cell.comparator.name} ({lab.view}), running_power"
+        ),
         "other_power": core.value(rest, "power"),
         "digital_power": digital_power(DESIGN, activity(), lab.supply),
     }
     fitted, left = fit_ratios(SYSTEM.build({**SYSTEM.paper, **values}), _thresholds(lab, cell))
-    note = f"pg_adc_core ({view}), fitted to its thresholds at two gains, to {format_quantity(left, 'V')} rms"
+    note = f"pg_adc_core ({lab.view}), fitted to its thresholds at two gains, to {format_quantity(left, 'V')} rms"
     return values | {name: Value(value, "simulated", note) for name, value in fitted.items()}
 
 

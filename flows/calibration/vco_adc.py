@@ -59,16 +59,12 @@ def calibrate(lab: Lab) -> dict[str, Value]:
         "chop_offset": chopper.value(chopper["offset"], "offset"),
         "switch_noise": chopper.value(np.sqrt(8 * kt(lab.temp) * chopper["ron"]), "ron"),
     }
-    note = f"{cell.name} ({_view(lab)}), dac_glitches: elements of equal weight trade places"
+    note = f"{cell.name} ({lab.view}), dac_glitches: elements of equal weight trade places"
     for name, found in cell.dac_glitches(lab_for(lab, cell))._asdict().items():
         values[f"dac_{name}"] = Value(found, "simulated", note)
     values |= _dac(lab, front) | _noise(lab, pair, vco) | _digital_power(front["f0"], lab.supply)
     word = replace(NOMINAL, kvco=front["kvco"], attenuation=front["attenuation"], lsb=_step(front)).gain_word
     return values | {"gain": front.value(word, "kvco", "attenuation")}
-
-
-def _view(lab: Lab) -> str:
-    return "extracted" if lab.post_layout else "schematic"
 
 
 def _step(front: Readings[float]) -> float:
@@ -103,7 +99,7 @@ def _noise(lab: Lab, pair: ViConverter, vco: Readings[float]) -> dict[str, Value
     vi = _white_and_corner([1, 1 / FLICKER_AT], low, chopped)
     in_band = [NOMINAL.band - LOWEST, np.log(NOMINAL.band / LOWEST)]
     ring = _white_and_corner(in_band, vco["ring_noise"] ** 2, vco["noise"] ** 2 - chopped)
-    note = f"{pair.name} ({_view(lab)}), its noise at 100 Hz and 8 kHz"
+    note = f"{pair.name} ({lab.view}), its noise at 100 Hz and 8 kHz"
     return {
         "vi_noise": Value(vi[0], "simulated", note),
         "vi_corner": Value(vi[1], "simulated", note),
