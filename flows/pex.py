@@ -17,6 +17,7 @@ from skyloom.layout.pex.parasitics import GROUND, Parasitics
 from skyloom.layout.pex.unpaired import self_paired
 from skyloom.pdk.corners import corner_name
 from skyloom.schematics.circuit import Circuit
+from skyloom.schematics.matching import symmetric_nets
 from skyloom.schematics.spice_writer import export_warnings, exported
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def pex_of(
     found, flat = extract(paired, resistance), paired.schematic.circuit
     if keep:
         keep(found)
-    balances = _balances(flat, found.totals(corner))
+    balances = _balances(source.circuit if source.circuit and netlist is None else flat, found.totals(corner))
     provenance = source.provenance | {"corner": corner, "resistance": resistance}
     folder = output_folder(out, source.name, "pex")
     result = Result(
@@ -93,7 +94,7 @@ def _balances(circuit: Circuit, totals: Mapping[str, float]) -> list[Balance]:
     twins = (
         (port, re.sub(r"p$", end, name)) for name, port in ports.items() for end in "nm" if name[-1] == "p"
     )
-    pairs = circuit.intent.symmetric or [(port, ports[twin]) for port, twin in twins if twin in ports]
+    pairs = symmetric_nets(circuit) or [(port, ports[twin]) for port, twin in twins if twin in ports]
     return sorted(
         ((a, b, totals[a], totals[b]) for a, b in pairs if a in totals and b in totals), key=_imbalance
     )[::-1]

@@ -72,6 +72,23 @@ def mirror_nets(circuit: Circuit) -> dict[str, str]:
     return found
 
 
+def symmetric_nets(circuit: Circuit) -> list[tuple[str, str]]:
+    """The stated pairs of every level, by their flat names.
+
+    A subcircuit's pair is left out where its parent gives either net another twin: the two inputs of an
+    amplifier in one half of a differential circuit, for one.
+    """
+    twins = mirror_nets(circuit)
+    pairs = {frozenset(pair): pair for pair in circuit.intent.symmetric}
+    for name, instance in circuit.instances.items():
+        if isinstance(instance.part, Circuit):
+            for inner in symmetric_nets(instance.part):
+                one, other = (instance.nets.get(net, f"{name}.{net}") for net in inner)
+                if one != other and twins.get(one, other) == other and twins.get(other, one) == one:
+                    pairs.setdefault(frozenset((one, other)), (one, other))
+    return list(pairs.values())
+
+
 def ring_nets(circuit: Circuit) -> list[list[str]]:
     """The nets between the stages of each ring, in groups that should see one load.
 

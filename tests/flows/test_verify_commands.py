@@ -1,5 +1,6 @@
 import csv
 import json
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ from skyloom.layout import compiler
 from skyloom.layout.lvs.compare import compare
 from skyloom.pdk.devices import Capacitance, Resistance
 from skyloom.schematics.calls import calls
+from skyloom.schematics.matching import symmetric_nets
 from skyloom.schematics.spice_writer import to_spice
 from skyloom.sim.conditions import Condition
 
@@ -117,6 +119,32 @@ meas tran after when v(after)=0.9
     )
     before, after = (printed[name][0] - 110e-12 for name in ("before", "after"))
     assert 1.03 * before < after < 2 * before
+
+
+@dataclass(frozen=True)
+class Leaks(Cell):
+    """Each input leaks to ground through a subcircuit that is symmetric in itself."""
+
+    def circuit(self):
+        leak = Circuit("leak", "a b sub")
+        with leak.mirrored(a="b", near="far"):
+            leak.add("outer", res_xhigh_po(0.35, 5), p="a", n="near", b="sub")
+            leak.add("inner", res_xhigh_po(0.35, 5), p="near", n="middle", b="sub")
+        c = Circuit("leaks", "inp inn vss")
+        with c.mirrored(inp="inn"):
+            c.add("leak", leak, a="inp", b="vss", sub="vss")
+        return c
+
+
+def test_imbalance_is_of_nets_that_are_twins_in_the_whole_cell(tmp_path):
+    twins = [("inp", "inn"), ("leak_a.near", "leak_a.far"), ("leak_b.near", "leak_b.far")]
+    assert symmetric_nets(Leaks().built()) == twins
+    result, totals = pex(Leaks(), out=tmp_path), Counter()
+    for row in csv.DictReader(result.path("parasitics").read_text().splitlines()):
+        totals.update(dict.fromkeys((row["from"], row["to"]), float(row["value"])))
+    worst = max(2 * abs(totals[a] - totals[b]) / (totals[a] + totals[b]) for a, b in twins)
+    assert result["imbalance"] == pytest.approx(worst, abs=1e-4)
+    assert totals["vss"] > 2 * totals["inp"]
 
 
 def test_a_cells_extracted_circuit_keeps_its_names():
