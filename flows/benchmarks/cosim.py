@@ -22,6 +22,7 @@ def measure(work: Path, jobs: int) -> dict[str, Metric]:
             list(importlib.import_module(f"skyloom.flows.cosim.{name}").run(session))
         plan = choice.system.plan(choice.params)
         wave = sine(plan, plan.amplitude, plan.frequency, MODEL_SAMPLES)
+        choice.system.start(choice.params, 1).convert(wave)  # the first call may compile
         started = time.thread_time()
         count = len(choice.system.start(choice.params, 1).convert(wave).codes)
         model, circuit = (time.thread_time() - started) / count, session.seconds / session.recorded
