@@ -46,11 +46,12 @@ class Grid:
             delicate=np.zeros(size, np.int16),
             marked=np.zeros(size, np.bool_),
             spent=np.zeros(size),
-            parent=np.zeros(size, np.int64),
+            parent=np.zeros(size, np.int32),
             visit=np.zeros(size, np.int32),
-            queue=np.zeros(size + 1, np.int64),
+            entry=np.zeros(size),
+            queue=np.zeros(size + 1, np.int32),
             ranks=np.zeros(size + 1),
-            slots=np.zeros(size, np.int64),
+            slots=np.zeros(size, np.int32),
         )
         self._delicate = self.numbers(block.delicate).tolist()
 

@@ -37,9 +37,23 @@ class Maze(NamedTuple):
     spent: Any
     parent: Any
     visit: Any
+    entry: Any  # what entering a node costs, once this search has met it
     queue: Any  # a binary heap of nodes, with their priorities in `ranks` and their places in `slots`
     ranks: Any
     slots: Any
+
+
+class _Quest(NamedTuple):
+    """What stays the same during one search."""
+
+    goal: int
+    mode: int
+    left: int
+    bottom: int
+    right: int
+    top: int
+    crowding: float
+    visit: int
 
 
 @compiled
@@ -66,81 +80,96 @@ def search(
     and `crowding` the price of sharing a node. Two steps in x are twins changing sides.
     """
     columns, rows, axis = maze.columns, maze.rows, maze.axis
-    plane, spent, parent, seen = columns * rows, maze.spent, maze.parent, maze.visit
-    queued = 0
+    plane, parent, seen = columns * rows, maze.parent, maze.visit
+    quest, queued = _Quest(goal, mode, aim[0], aim[1], aim[2], aim[3], crowding, visit), 0
     for source in sources:
         if seen[source] != visit:
-            spent[source], parent[source], seen[source] = 0.0, -1, visit
-            _sift_up(
-                maze,
-                queued,
-                source,
-                _ahead(maze, goal, mode, aim, source % columns, source % plane // columns),
-            )
+            maze.spent[source], maze.entry[source], parent[source], seen[source] = 0.0, 0.0, -1, visit
+            _sift_up(maze, queued, source, _ahead(maze, quest, source % columns, source % plane // columns))
             queued += 1
     while queued:
-        node, queued = maze.queue[0], queued - 1
+        node, queued = int(np.int64(maze.queue[0])), queued - 1
         _sift_down(maze, queued)
-        seen[node] = visit + 1
-        x, y, level = node % columns, node % plane // columns, node // plane
-        climbed = parent[node] >= 0 and abs(parent[node] - node) == plane
+        seen[_at(node)] = visit + 1
+        row, level = _quotient(node, columns), _quotient(node, plane)
+        x, y = node - row * columns, row - level * rows
         if _arrived(maze, goal, mode, node, x, y, level):
-            return int(node)
-        for way in range(8):
-            to_x, to_y, to_level = x, y, level
-            if way < 4:
-                if level < MET1:
-                    continue
-                to_x, to_y = x + (way == 0) - (way == 1), y + (way == 2) - (way == 3)
-                cost = step_costs[level, way // 2]
-            elif way < 6:
-                if climbed and level == MET3:
-                    continue  # a bare met3 landing between two vias is too small
-                to_level, cost = level + 2 * (way - 4) - 1, _VIA
-            else:
-                if mode != TWINNED or abs(x - axis) != 1 or level < MET1:
-                    continue
-                to_x, to_level = 2 * axis - x, level + 2 * (way - 6) - 1
-                cost = _CROSSING + _crossing(maze, y, level, to_level, crowding)
-            if not (0 <= to_x < columns and 0 <= to_y < rows and 0 <= to_level <= MET4) or cost == np.inf:
-                continue
-            to = (to_level * rows + to_y) * columns + to_x
-            if seen[to] == visit + 1:
-                continue
-            cost += spent[node] + _entry(maze, to, to_x, to_y, goal, mode, crowding)
-            fresh = seen[to] != visit
-            if cost < np.inf and (fresh or cost < spent[to]):
-                spent[to], parent[to], seen[to] = cost, node, visit
-                _sift_up(
-                    maze,
-                    queued if fresh else maze.slots[to],
-                    to,
-                    cost + _ahead(maze, goal, mode, aim, to_x, to_y),
-                )
-                queued += fresh
+            return node
+        if level >= MET1:
+            along_x, along_y = step_costs[level, 0], step_costs[level, 1]
+            if x + 1 < columns:
+                queued = _step(maze, quest, queued, node, node + 1, x + 1, y, along_x)
+            if x > 0:
+                queued = _step(maze, quest, queued, node, node - 1, x - 1, y, along_x)
+            if y + 1 < rows:
+                queued = _step(maze, quest, queued, node, node + columns, x, y + 1, along_y)
+            if y > 0:
+                queued = _step(maze, quest, queued, node, node - columns, x, y - 1, along_y)
+        # A bare met3 landing between two vias is too small.
+        if level != MET3 or parent[_at(node)] < 0 or abs(parent[_at(node)] - node) != plane:
+            if level > 0:
+                queued = _step(maze, quest, queued, node, node - plane, x, y, _VIA)
+            if level < MET4:
+                queued = _step(maze, quest, queued, node, node + plane, x, y, _VIA)
+        if mode == TWINNED and abs(x - axis) == 1 and level >= MET1:
+            for rise in (-1, 1):
+                cost = _CROSSING + _crossing(maze, y, level, level + rise, crowding)
+                if cost < np.inf:
+                    to = node + rise * plane + 2 * (axis - x)
+                    queued = _step(maze, quest, queued, node, to, 2 * axis - x, y, cost)
     return -1
 
 
 @inner
-def _entry(maze: Maze, node: int, x: int, y: int, goal: int, mode: int, crowding: float) -> float:
+def _at(number: int) -> Any:
+    """An index that cannot be negative, which spares the test for counting from the end."""
+    return np.uint64(number)
+
+
+@inner
+def _quotient(number: int, divisor: int) -> int:
+    """In 32 unsigned bits, which divide fastest."""
+    return int(np.int64(np.uint32(number) // np.uint32(divisor)))
+
+
+@inner
+def _step(maze: Maze, quest: _Quest, queued: int, node: int, to: int, x: int, y: int, cost: float) -> int:
+    """Queue the node `to` at (x, y), if this is the cheapest way to it so far. Returns the queue's length."""
+    at, met = _at(to), maze.visit[_at(to)]
+    if met == quest.visit + 1:
+        return queued
+    fresh = met != quest.visit
+    entry = _entry(maze, quest, to, x, y) if fresh else maze.entry[at]
+    cost += maze.spent[_at(node)] + entry
+    if not cost < (np.inf if fresh else maze.spent[at]):
+        return queued
+    maze.spent[at], maze.entry[at], maze.parent[at], maze.visit[at] = cost, entry, node, quest.visit
+    _sift_up(maze, queued if fresh else maze.slots[at], to, cost + _ahead(maze, quest, x, y))
+    return queued + 1 if fresh else queued
+
+
+@inner
+def _entry(maze: Maze, quest: _Quest, node: int, x: int, y: int) -> float:
     """What it costs to enter a node, with its mirror image if the wire has one."""
-    if goal == TERMINAL and maze.marked[node]:
+    at, mode = _at(node), quest.mode
+    if quest.goal == TERMINAL and maze.marked[at]:
         return 0.0
-    if maze.blocked[node] or (mode == TWINNED and x == maze.axis) or (mode == HALVED and x < maze.axis):
+    if maze.blocked[at] or (mode == TWINNED and x == maze.axis) or (mode == HALVED and x < maze.axis):
         return np.inf
     users, columns = maze.users, maze.columns
-    toll, crowd = maze.toll[node], users[node]
+    toll, crowd = maze.toll[at], users[at]
     if mode != ALONE:
-        image = node + 2 * (maze.axis - x)
+        image = _at(node + 2 * (maze.axis - x))
         if not 0 <= 2 * maze.axis - x < columns or maze.blocked[image]:
             return np.inf
         toll, crowd = max(toll, maze.toll[image]), max(crowd, users[image])
     beside = 0
     if 0 < x < columns - 1 and 0 < y < maze.rows - 1:
-        beside = users[node - 1] + users[node + 1] + users[node - columns] + users[node + columns]
+        beside = users[_at(node - 1)] + users[_at(node + 1)]
+        beside += users[_at(node - columns)] + users[_at(node + columns)]
     if mode == ALONE:
-        toll += _INTRUSION * maze.delicate[node]
-    return float(toll + crowding * crowd + _NEIGHBOUR * beside)
+        toll += _INTRUSION * maze.delicate[at]
+    return float(toll + quest.crowding * crowd + _NEIGHBOUR * beside)
 
 
 @inner
@@ -173,10 +202,11 @@ def _arrived(maze: Maze, goal: int, mode: int, node: int, x: int, y: int, level:
 
 
 @inner
-def _ahead(maze: Maze, goal: int, mode: int, aim: Any, x: int, y: int) -> float:
+def _ahead(maze: Maze, quest: _Quest, x: int, y: int) -> float:
     """About the least that the rest of the way can cost."""
+    goal, mode = quest.goal, quest.mode
     if goal == TERMINAL:
-        return 11.0 * float(max(aim[0] - x, x - aim[2], 0) + max(aim[1] - y, y - aim[3], 0))
+        return 11.0 * (max(quest.left - x, x - quest.right, 0) + max(quest.bottom - y, y - quest.top, 0))
     if goal == ROOF:
         return 0.0
     if goal == AXIS:
@@ -189,24 +219,29 @@ def _ahead(maze: Maze, goal: int, mode: int, aim: Any, x: int, y: int) -> float:
 
 @inner
 def _sift_up(maze: Maze, slot: int, node: int, rank: float) -> None:
-    queue, ranks, slots = maze.queue, maze.ranks, maze.slots
-    while slot and ranks[(slot - 1) >> 1] >= rank:
-        above = (slot - 1) >> 1
-        queue[slot], ranks[slot], slots[queue[above]] = queue[above], ranks[above], slot
-        slot = above
-    queue[slot], ranks[slot], slots[node] = node, rank, slot
+    while slot and maze.ranks[_at((slot - 1) >> 1)] >= rank:
+        slot = _move(maze, (slot - 1) >> 1, slot)
+    maze.queue[_at(slot)], maze.ranks[_at(slot)], maze.slots[_at(node)] = node, rank, slot
 
 
 @inner
 def _sift_down(maze: Maze, size: int) -> None:
     """Fill the emptied top of the heap with the entry just past its end."""
-    queue, ranks, slots = maze.queue, maze.ranks, maze.slots
-    slot, node, rank = 0, queue[size], ranks[size]
+    ranks = maze.ranks
+    slot, node, rank = 0, maze.queue[_at(size)], ranks[_at(size)]
+    ranks[_at(size)] = np.inf
     while 2 * slot + 1 < size:
         below = 2 * slot + 1
-        below += below + 1 < size and ranks[below + 1] < ranks[below]
-        if ranks[below] >= rank:
+        below += ranks[_at(below + 1)] < ranks[_at(below)]
+        if ranks[_at(below)] >= rank:
             break
-        queue[slot], ranks[slot], slots[queue[below]] = queue[below], ranks[below], slot
-        slot = below
-    queue[slot], ranks[slot], slots[node] = node, rank, slot
+        slot = _move(maze, below, slot)
+    maze.queue[_at(slot)], ranks[_at(slot)], maze.slots[_at(node)] = node, rank, slot
+
+
+@inner
+def _move(maze: Maze, source: int, slot: int) -> int:
+    """Move an entry of the heap. Returns the slot that it left."""
+    node = maze.queue[_at(source)]
+    maze.queue[_at(slot)], maze.ranks[_at(slot)], maze.slots[_at(node)] = node, maze.ranks[_at(source)], slot
+    return source
