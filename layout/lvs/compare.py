@@ -64,11 +64,13 @@ def compare(cell: db.Cell, circuit: Circuit, *, parasitics: bool = False) -> Com
 def _unlisted_dummies(drawn: list[Drawn], wanted: list[Wanted]) -> list[Drawn]:
     """Devices with every pin on one net do nothing. They are compared if the schematic has any like them."""
     listed = [part for part in wanted if part.inert]
-    return [
-        part
-        for part in drawn
-        if part.inert and not any(part.model == other.model and agree(part.l, other.l) for other in listed)
-    ]
+    return [part for part in drawn if part.inert and not any(_alike(part, other) for other in listed)]
+
+
+def _alike(part: Drawn, other: Wanted) -> bool:
+    """A capacitor needs both sides to agree, since an array's border shares one with its units."""
+    same_width = part.kind not in ("mim", "mom") or agree(part.w, other.w)
+    return part.model == other.model and agree(part.l, other.l) and same_width
 
 
 def drawn_parts(layout: LayoutNetlist) -> list[Drawn]:

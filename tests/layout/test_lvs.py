@@ -195,6 +195,20 @@ def test_a_dummy_is_compared_only_if_the_schematic_lists_one_like_it():
     assert "spare (nfet_01v8 w=1 l=0.5) is missing" in differences(nand(), with_dummy(1))
 
 
+def test_a_shorted_unit_is_not_taken_for_its_arrays_border():
+    def array(spare):
+        circuit = Circuit("array", "top a vss")
+        circuit.add("used", Mim(6, 4, 2), top="top", bottom="a")
+        circuit.add("spare", spare, top="top", bottom="top")
+        circuit.match("used", "spare")
+        return circuit
+
+    compiled = compile_layout(array(Mim(6, 4, 2)))
+    assert compare(compiled.top, array(Mim(6, 4, 2))).differences == []
+    for wrong in (Mim(6, 4, 3), Mim(6, 5, 2), Mim(5, 4, 2)):
+        assert "spare" in " ".join(compare(compiled.top, array(wrong)).differences)
+
+
 def test_other_fingers_match_with_a_note():
     sketch = nand()
     found = compare(sketch.top, changed("up_a", part=Fet("pfet_01v8_hvt", 1.0, 0.15, nf=2)))
