@@ -127,6 +127,11 @@ class Resistor:
         return f"{self.model}_{self.w:.2f}".replace(".", "p")
 
     @property
+    def min_l(self) -> float:
+        """The shuttle's deck wants one side of a resistor to be 0.66 µm or more."""
+        return 0.66 if self.w < 0.66 else 0.5
+
+    @property
     def ohms(self) -> float:
         """The typical resistance, ends included, as the PDK's model has it."""
         crowding = 0.0672 * max(0.69 - self.w, 0)
@@ -147,7 +152,8 @@ class Resistor:
             return f"no resistor model '{self.model}'; {nearest(self.model, SHEET_RESISTANCE)}"
         if self.w not in RESISTOR_WIDTHS:
             return f"w={self.w:g} µm is not one of {self.model}'s widths, {RESISTOR_WIDTHS}"
-        return _count_problem("segments", self.segments) or _size_problem("l", self.l, 0.5, 200, self.model)
+        fault = _size_problem("l", self.l, self.min_l, 200, self.model)
+        return _count_problem("segments", self.segments) or fault
 
 
 @dataclass(frozen=True)

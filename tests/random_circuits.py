@@ -41,8 +41,8 @@ def random_device(rng: random.Random):
         )
         return Fet(model, round(width * nf, 3), length, nf, rng.choice((1, 1, 1, 2, 3)))
     if kind < 0.72:
-        model = rng.choice(list(SHEET_RESISTANCE))
-        return Resistor(model, rng.choice(RESISTOR_WIDTHS), size(0.5, 30), rng.choice((1, 2, 3, 4, 7)))
+        model, width = rng.choice(list(SHEET_RESISTANCE)), rng.choice(RESISTOR_WIDTHS)
+        return Resistor(model, width, size(Resistor(model, width).min_l, 30), rng.choice((1, 2, 3, 4, 7)))
     if kind < 0.84:
         return rng.choice((Mim, Mom))(size(2, 10), size(2, 10), rng.choice((1, 1, 2, 3, 9)))
     if kind < 0.88:

@@ -45,7 +45,8 @@ def _block(members: Sequence[Instance], owners: Sequence[int], mirror: Mapping[s
     side = steps(reach + RESISTOR_MARGIN)
     ends, links = _ends(members, owners, xs)
     lower, upper = (plan_buses(columns, MET2, (-side, side), mirror, links) for columns in ends)
-    length = nm(part.l) + 2 * (RESISTOR_HEAD - _SLOT_END)
+    # The shuttle's deck keeps facing slots apart too, by a little more than the shortest resistor.
+    length = max(nm(part.l), RESISTOR_SLOT_SPACE) + 2 * (RESISTOR_HEAD - _SLOT_END)
     on_head = RESISTOR_HEAD // PITCH - 1
     below, above = (max(0, track_count(buses) - on_head) for buses in (lower, upper))
     bottom = RESISTOR_MARGIN + ENCLOSURE[layer, "poly"] + below * PITCH
@@ -54,7 +55,7 @@ def _block(members: Sequence[Instance], owners: Sequence[int], mirror: Mapping[s
 
     drawing = Drawing()
     for owner, x in zip(owners, xs, strict=True):
-        _draw_segment(drawing, x, half, bottom, top)
+        _draw_segment(drawing, x, half, bottom, top, nm(part.l))
         if owner == FILLER:
             drawing.add("li", (x - RING_HALF, 0, x + RING_HALF, bottom))
             drawing.add("li", (x - RING_HALF, top, x + RING_HALF, height * PITCH))
@@ -91,11 +92,11 @@ def _ends(
     return ends, links
 
 
-def _draw_segment(drawing: Drawing, x: int, half: int, bottom: int, top: int) -> None:
+def _draw_segment(drawing: Drawing, x: int, half: int, bottom: int, top: int, marked: int) -> None:
     slot_width, slot_length = RESISTOR_SLOT
     drawing.add("poly", (x - half, bottom, x + half, top))
     inset = RESISTOR_HEAD - _SLOT_END
-    drawing.add("poly_res", (x - half, bottom + inset, x + half, top - inset))
+    drawing.add("poly_res", (x - half, bottom + inset, x + half, bottom + inset + marked))
     pitch = slot_width + RESISTOR_SLOT_SPACE
     count = (2 * half - 2 * _SLOT_END - slot_width) // pitch + 1
     left = snap(x - ((count - 1) * pitch + slot_width) / 2)

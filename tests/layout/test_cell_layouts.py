@@ -9,6 +9,7 @@ from skyloom.layout.compiler import compile_layout
 from skyloom.layout.drc.checks import check_rules
 from skyloom.layout.drc.deck import run_deck
 from skyloom.layout.lvs.compare import compare
+from skyloom.pdk.devices import Resistor
 from skyloom.schematics.circuit import Circuit
 from skyloom.schematics.matching import groups, units
 
@@ -82,6 +83,14 @@ def test_a_few_random_parameter_sets_pass_the_shuttles_deck():
 @pytest.mark.parametrize("name", cell_names())
 def test_all_random_parameter_sets_pass_the_shuttles_deck(name):
     assert deck_violations([clean(cell.built()) for cell in random_cells(name)]) == []
+
+
+def test_the_shortest_resistors_pass_the_shuttles_deck():
+    circuit = Circuit("short", "a b vss")
+    for index, (w, l) in enumerate([(0.35, 0.66), (0.69, 0.5), (1.41, 0.505), (5.73, 0.51)]):
+        circuit.add(f"r{index}", Resistor("res_high_po", w, l), p="a", n="b", b="vss")
+    assert deck_violations([clean(circuit)]) == []
+    assert "minimum of 0.66" in Resistor("res_high_po", 0.35, 0.655).problem()
 
 
 @pytest.mark.long

@@ -75,7 +75,7 @@ def latch(nf=4):
         Fet("pfet_g5v0d10v5", 300, 20, 3),
         Fet("nfet_01v8_lvt", 2000, 0.15, 40),
         Fet("nfet_g5v0d10v5", 0.84, 20, 2, 5),
-        Resistor("res_xhigh_po", 0.35, 0.5),
+        Resistor("res_xhigh_po", 0.35, 0.66),
         Resistor("res_high_po", 5.73, 200, 5),
         Mim(2, 2),
         Mim(30, 2.005, 11),
