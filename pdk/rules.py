@@ -210,8 +210,8 @@ HV_NDIFF_ACROSS_TAP = 1070
 #: Every diffusion lies within this distance of a contacted tap of its own well.
 TAP_DISTANCE = 15_000
 
-#: A precision resistor's head holds slot contacts (width, length), which keep the space side by side.
-#: `poly_res` runs from slot to slot, and its length is the model's `l`. The head's li covers the slot
+#: A precision resistor's head holds slot contacts (width, length), which keep the space side by side and
+#: end to end. `poly_res` lies between them, and its length is the model's `l`. The head's li covers the slot
 #: with the usual end enclosure, so it is RESISTOR_HEAD long; the poly ends where the li does.
 RESISTOR_SLOT = (190, 2000)
 RESISTOR_SLOT_SPACE = 510

@@ -93,7 +93,7 @@ def search(
         seen[_at(node)] = visit + 1
         row, level = _quotient(node, columns), _quotient(node, plane)
         x, y = node - row * columns, row - level * rows
-        if _arrived(maze, goal, mode, node, x, y, level):
+        if _arrived(maze, quest, node, x, y, level):
             return node
         if level >= MET1:
             along_x, along_y = step_costs[level, 0], step_costs[level, 1]
@@ -186,7 +186,8 @@ def _crossing(maze: Maze, y: int, level: int, to_level: int, crowding: float) ->
 
 
 @inner
-def _arrived(maze: Maze, goal: int, mode: int, node: int, x: int, y: int, level: int) -> bool:
+def _arrived(maze: Maze, quest: _Quest, node: int, x: int, y: int, level: int) -> bool:
+    goal, mode = quest.goal, quest.mode
     if goal == TERMINAL:
         return bool(maze.marked[node])
     along = bool(maze.parent[node] >= 0 and abs(maze.parent[node] - node) <= maze.columns)
@@ -229,7 +230,7 @@ def _sift_down(maze: Maze, size: int) -> None:
     """Fill the emptied top of the heap with the entry just past its end."""
     ranks = maze.ranks
     slot, node, rank = 0, maze.queue[_at(size)], ranks[_at(size)]
-    ranks[_at(size)] = np.inf
+    ranks[_at(size)] = np.inf  # a last child without a sibling then needs no test
     while 2 * slot + 1 < size:
         below = 2 * slot + 1
         below += ranks[_at(below + 1)] < ranks[_at(below)]
